@@ -1,0 +1,38 @@
+"""Pose meshes and neural fields with as-rigid-as-possible handles.
+
+The names in `__all__` are the public API; every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import ImplicitArapError, ImplicitArapWarning, InputError
+from .handles import Handle
+
+if TYPE_CHECKING:
+    from .deformer import Deformer, deform
+    from .files.handle_file import load_handles
+
+__version__ = "0.1.0"
+__all__ = [
+    "Deformer",
+    "Handle",
+    "ImplicitArapError",
+    "ImplicitArapWarning",
+    "InputError",
+    "deform",
+    "load_handles",
+]
+
+# Imported on first use, because Blender's process loads this package and must never load torch.
+_LAZY = {
+    "Deformer": ".deformer",
+    "deform": ".deformer",
+    "load_handles": ".files.handle_file",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_LAZY[name], __name__), name)

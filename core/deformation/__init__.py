@@ -1,0 +1,1 @@
+"""Deformation networks, their energy and their training."""

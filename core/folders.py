@@ -1,0 +1,16 @@
+"""The per-user folders. They are short, because Windows allows 260 characters in a path and torch takes 171."""
+
+import os
+import sys
+from pathlib import Path
+
+
+def cache_folder() -> Path:
+    """Where fitted shapes are kept; IMPLICIT_ARAP_CACHE overrides it."""
+    if chosen := os.environ.get("IMPLICIT_ARAP_CACHE"):
+        return Path(chosen)
+    if sys.platform == "win32":
+        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local") / "iarap" / "cache"
+    if sys.platform == "darwin":
+        return Path.home() / "Library" / "Caches" / "implicit-arap"
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "implicit-arap"

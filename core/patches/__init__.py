@@ -1,0 +1,1 @@
+"""Local patch meshes: sample a disk, triangulate, align, project."""

@@ -1,0 +1,1 @@
+"""From any triangle soup to a clean solid with a bounded number of samples."""
