@@ -10,7 +10,22 @@ def cache_folder() -> Path:
     if chosen := os.environ.get("IMPLICIT_ARAP_CACHE"):
         return Path(chosen)
     if sys.platform == "win32":
-        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local") / "iarap" / "cache"
+        return _windows_folder() / "cache"
     if sys.platform == "darwin":
         return Path.home() / "Library" / "Caches" / "implicit-arap"
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "implicit-arap"
+
+
+def engine_folder() -> Path:
+    """Where Install Engine builds its environment; IMPLICIT_ARAP_ENGINE overrides it."""
+    if chosen := os.environ.get("IMPLICIT_ARAP_ENGINE"):
+        return Path(chosen)
+    if sys.platform == "win32":
+        return _windows_folder() / "engine"
+    if sys.platform == "darwin":
+        return Path.home() / "Library" / "Application Support" / "implicit-arap"
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "implicit-arap"
+
+
+def _windows_folder() -> Path:
+    return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local") / "iarap"

@@ -1,0 +1,1 @@
+"""Builds the engine's private Python environment. Runs in Blender's process, so it never imports torch."""

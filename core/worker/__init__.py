@@ -1,0 +1,1 @@
+"""The engine's door for Blender: a process that answers requests and keeps its prepared shape between them."""

@@ -1,0 +1,3 @@
+"""Install, check and remove the engine."""
+
+classes = ()
