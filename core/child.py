@@ -29,9 +29,9 @@ class Child:
         python: Path,
         arguments: Sequence[str],
         on_line: Callable[[str], None],
+        variables: Mapping[str, str],
         *,
         piped: bool = False,
-        variables: Mapping[str, str] | None = None,
     ) -> None:
         try:
             self._process = subprocess.Popen(
@@ -39,7 +39,7 @@ class Child:
                 stdin=subprocess.PIPE if piped else subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE if piped else subprocess.STDOUT,
-                env=clean_environment() | dict(variables or {}),
+                env=variables,
                 start_new_session=True,
                 creationflags=NO_CONSOLE,
             )

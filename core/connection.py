@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from . import protocol
-from .child import Child
+from .child import Child, clean_environment
 
 # Loads this very folder as the package, so the worker runs the add-on's own code, whatever its Python has installed.
 _BOOTSTRAP = """
@@ -33,7 +33,7 @@ class Connection:
         self._last_line = ""
         self._greeted = False
         arguments = ["-X", "faulthandler", "-c", _BOOTSTRAP, str(Path(__file__).with_name("__init__.py"))]
-        self._child = Child(python, arguments, self._note, piped=True, variables=_SLEEPING_THREADS)
+        self._child = Child(python, arguments, self._note, _SLEEPING_THREADS | clean_environment(), piped=True)
         self.pid = self._child.pid
         self.kill = self._child.kill
 

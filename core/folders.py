@@ -16,10 +16,13 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "implicit-arap"
 
 
+def cache_files() -> list[Path]:
+    """The cache's entries, whole or half-written, and nothing else that its folder may hold."""
+    return [*cache_folder().glob("*.shape"), *cache_folder().glob(".*.partial")]
+
+
 def engine_folder() -> Path:
-    """Where Install Engine builds its environment; IMPLICIT_ARAP_ENGINE overrides it."""
-    if chosen := os.environ.get("IMPLICIT_ARAP_ENGINE"):
-        return Path(chosen)
+    """Where Install Engine builds its environment, unless the preferences name another folder."""
     if sys.platform == "win32":
         return _windows_folder() / "engine"
     if sys.platform == "darwin":

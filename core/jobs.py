@@ -50,6 +50,18 @@ class Job:
     def cancel(self) -> None:
         self._end(Cancelled("Cancelled. Nothing was changed."))
 
+    def raise_if_cancelled(self) -> None:
+        if self.cancelled:
+            self.result()
+
+    def follow(self, part: "Job") -> dict[str, Any]:
+        """Wait for a job that is part of this one, which takes over its warnings and passes on a cancel."""
+        while not part._ended.wait(0.05):
+            if self.cancelled:
+                part.cancel()
+        self.warnings += part.warnings
+        return part.result()
+
     def report(self, stage: str, fraction: float) -> None:
         now = time.monotonic()
         if stage != self.stage or fraction < self.fraction:

@@ -13,6 +13,7 @@ import torch
 from ..deformer import Deformer
 from ..device import choose_device
 from ..handles import Handle
+from ..install.requirements import package_of
 from ..metrics import measure
 from ..metrics import strain as edge_strain
 from ..progress import Progress
@@ -36,7 +37,7 @@ class Session:
         self._progress("Trying the device", 0.0)
         device = choose_device("auto")
         name = f"cuda ({torch.cuda.get_device_name(device)})" if device.type == "cuda" else device.type
-        versions = {package.name.lower(): package.version for package in metadata.distributions() if package.name}
+        versions = {package_of(package.name): package.version for package in metadata.distributions() if package.name}
         return {"device": name, "versions": versions | {"python": platform.python_version()}}
 
     def solve(self, handles: list[Handle], settings: Message, warm_start: bool, metrics: bool, strain: bool) -> Message:
