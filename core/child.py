@@ -15,6 +15,7 @@ from typing import cast
 from .errors import ImplicitArapError
 
 _LONGEST_LINE = 2000
+_KEPT_BYTES = 1 << 14
 _PIPE_BYTES = 1 << 20  # where the system allows it; a large mesh then crosses in fewer turns
 
 
@@ -88,10 +89,17 @@ def clean_environment() -> dict[str, str]:
 
 
 def _read_lines(stream: BufferedIOBase, on_line: Callable[[str], None]) -> None:
+    """Reads in blocks and keeps only the end of each, so a flood costs the interface little."""
+    unfinished = b""
     with stream:
-        while line := stream.readline(_LONGEST_LINE):
-            if text := line.decode(errors="replace").rstrip():
-                on_line(text)
+        while True:
+            block = stream.read1(_PIPE_BYTES)
+            *lines, unfinished = (unfinished + (block or b"\n"))[-_KEPT_BYTES:].split(b"\n")
+            for line in lines:
+                if text := line[:_LONGEST_LINE].decode(errors="replace").rstrip():
+                    on_line(text)
+            if not block:
+                return
 
 
 def _widen(*pipes: BufferedIOBase) -> None:
