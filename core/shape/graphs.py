@@ -1,0 +1,32 @@
+"""Graphs given as (E, 2) arrays of edges."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+
+def components(count: int, edges: np.ndarray) -> np.ndarray:
+    """For each of `count` points, the number of its connected piece."""
+    graph = sparse.csr_array((np.ones(len(edges), bool), (edges[:, 0], edges[:, 1])), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def adjacency(count: int, edges: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
+    """The symmetric matrix with each edge's weight."""
+    one_way = sparse.csr_array((weights, edges.T.astype(np.int32)), shape=(count, count))
+    return (one_way + one_way.T).tocsr()
+
+
+def padded_rows(matrix: sparse.csr_array, filler: np.ndarray) -> np.ndarray:
+    """Each row's column indices as a rectangular table, with short rows filled up by their entry of `filler`."""
+    counts = np.diff(matrix.indptr)
+    table = np.repeat(filler[:, None], max(counts.max(), 1), axis=1).astype(np.int32)
+    table[np.arange(table.shape[1]) < counts[:, None]] = matrix.indices
+    return table
+
+
+def z_order(points: np.ndarray) -> np.ndarray:
+    """An order of points in [-1, 1]^3 in which neighbours in the list are neighbours in space."""
+    cells = np.clip((points + 1) * 512, 0, 1023).astype(np.int64)
+    code = sum(((cells >> bit) & 1) @ (np.array([1, 2, 4]) << 3 * bit) for bit in range(10))
+    return np.argsort(code, kind="stable")

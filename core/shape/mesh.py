@@ -1,0 +1,102 @@
+"""A caller's mesh, checked and turned into arrays of points and triangles."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+
+_CHUNK = 1 << 16
+
+
+def checked_mesh(vertices: Any, faces: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Copies of `vertices` as (N, 3) float64 and of `faces` as (F, 3) int32. Polygons become fans."""
+    try:
+        limits.require_mesh_size(len(vertices), len(faces))
+        points = np.array(vertices, np.float64, order="C")
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError("The mesh is not made of arrays. Give (N, 3) vertices and (F, 3) faces.") from error
+    if not len(faces):
+        raise InputError("The mesh has no faces. Fill its edges or points with faces first.")
+    if points.ndim != 2 or points.shape[1] != 3:
+        raise InputError(f"The vertices have the shape {points.shape}. Give one row of x, y, z for each.")
+    if not np.isfinite(points).all():
+        bad = np.count_nonzero(~np.isfinite(points).all(axis=1))
+        raise InputError(f"{bad:,} of the mesh's vertices have NaN or infinite coordinates. Delete or move them.")
+    triangles = _triangles(faces)
+    if triangles.min() < 0 or triangles.max() >= len(points):
+        stray = triangles.min() if triangles.min() < 0 else triangles.max()
+        raise InputError(f"A face uses vertex {stray} of a mesh with {len(points):,}. Count the vertices from 0.")
+    return points, triangles.astype(np.int32, order="C")
+
+
+def checked_weights(name: str, weights: Any, vertex_count: int) -> np.ndarray | None:
+    """One number from 0 to 1 for each vertex, or None."""
+    if weights is None:
+        return None
+    array = np.asarray(weights)
+    if array.shape != (vertex_count,) or array.dtype.kind not in "biuf" or not ((array >= 0) & (array <= 1)).all():
+        raise InputError(f"The {name} cannot be used. Give a number from 0 to 1 for each of {vertex_count:,} vertices.")
+    return array.astype(np.float32)
+
+
+def area_vectors(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    """(F, 3): each triangle's normal times its area."""
+    first, second, third = (vertices.take(corner, axis=0) for corner in triangles.T)
+    return np.cross(second - first, third - first) / 2
+
+
+def surface_area(vertices: np.ndarray, triangles: np.ndarray) -> float:
+    return float(sum(lengths(area_vectors(vertices, chunk)).sum() for chunk in chunks(triangles)))
+
+
+def sides(triangles: np.ndarray) -> np.ndarray:
+    """(3F, 2): the directed sides of each triangle in turn."""
+    return triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+
+
+def edge_keys(edges: np.ndarray) -> np.ndarray:
+    """One number for each of (E, 2) edges, the same in both directions."""
+    return np.minimum(*edges.T).astype(np.int64) << 32 | np.maximum(*edges.T)
+
+
+def unique_edges(edges: np.ndarray) -> np.ndarray:
+    keys = np.unique(edge_keys(edges[edges[:, 0] != edges[:, 1]]))
+    return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1)
+
+
+def lengths(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(lengths(vectors), 1e-300)[..., None]
+
+
+def sum_by(groups: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
+    """(count, C): the sum of the (N, C) rows in each group."""
+    return np.stack([np.bincount(groups, column, count) for column in rows.T], axis=1)
+
+
+def chunks(rows: np.ndarray) -> Iterator[np.ndarray]:
+    """Pieces small enough that arithmetic on them stays in the processor's cache."""
+    return (rows[start : start + _CHUNK] for start in range(0, len(rows), _CHUNK))
+
+
+def _triangles(faces: Any) -> np.ndarray:
+    try:
+        if isinstance(faces, np.ndarray) and faces.dtype != object:
+            groups = [faces]
+        else:
+            groups = [np.array([face for face in faces if len(face) == size]) for size in sorted(set(map(len, faces)))]
+    except (TypeError, ValueError):
+        groups = []
+    if not groups or any(group.ndim != 2 or group.shape[1] < 3 or group.dtype.kind not in "iu" for group in groups):
+        raise InputError("The faces cannot be read. Give three or more whole vertex indices for each face.")
+    if len(groups) == 1 and groups[0].shape[1] == 3:
+        return groups[0]
+    return np.concatenate([group[:, [0, n, n + 1]] for group in groups for n in range(1, group.shape[1] - 1)])
