@@ -73,9 +73,10 @@ class Client:
         warm_start: bool = False,
         metrics: bool = True,
         strain: bool = False,
+        field: Message | None = None,
     ) -> Job:
-        """Gives `vertices` and `device`, and `metrics` and `strain` if asked for."""
-        options = {"warm_start": warm_start, "metrics": metrics, "strain": strain}
+        """Gives `vertices` and `device`, and `metrics` and `strain` if asked for. With `field`, that is deformed."""
+        options = {"warm_start": warm_start, "metrics": metrics, "strain": strain, "field": field}
         return self.request("solve", subject, handles=handles, settings=dict(settings), **options)
 
     def preview(

@@ -133,8 +133,9 @@ class CopyReport(bpy.types.Operator):
         return {"FINISHED"}
 
 
-def stop() -> None:
+def unregister() -> None:
     setup.stop()
+    engine.stop()
     if bpy.app.timers.is_registered(_redraw):
         bpy.app.timers.unregister(_redraw)
 

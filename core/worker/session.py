@@ -5,7 +5,7 @@ import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
@@ -19,6 +19,10 @@ from ..metrics import strain as edge_strain
 from ..progress import Progress
 from ..protocol import Message
 
+# The field modules are imported by the requests that use them, so that posing a mesh does not wait for them.
+if TYPE_CHECKING:
+    from .linked import FieldPose
+
 
 class Session:
     """Keeps the Deformer for as long as the mesh and the settings stay the same."""
@@ -28,10 +32,11 @@ class Session:
         self._subject: Message = {}
         self._settings: Message = {}
         self._deformer: Deformer | None = None
+        self._field_pose: FieldPose | None = None
 
     def take(self, subject: Message) -> None:
         if not all(np.array_equal(array, self._subject.get(name)) for name, array in subject.items()):  # type: ignore[arg-type]
-            self._subject, self._deformer = subject, None
+            self._subject, self._deformer, self._field_pose = subject, None, None
 
     def describe(self) -> Message:
         self._progress("Trying the device", 0.0)
@@ -40,10 +45,21 @@ class Session:
         versions = {package_of(package.name): package.version for package in metadata.distributions() if package.name}
         return {"device": name, "versions": versions | {"python": platform.python_version()}}
 
-    def solve(self, handles: list[Handle], settings: Message, warm_start: bool, metrics: bool, strain: bool) -> Message:
-        deformer = self._prepared(handles, settings)
-        posed = deformer.solve(handles, warm_start=warm_start, progress=self._progress)
-        reply = self._pose_reply(deformer, posed, strain)
+    def solve(
+        self,
+        handles: list[Handle],
+        settings: Message,
+        warm_start: bool,
+        metrics: bool,
+        strain: bool,
+        field: Message | None,
+    ) -> Message:
+        if field:
+            posed, device = self._posed_field(field, handles, settings).vertices, choose_device(settings["device"]).type
+        else:
+            deformer = self._prepared(handles, settings)
+            posed, device = deformer.solve(handles, warm_start=warm_start, progress=self._progress), deformer.device
+        reply = self._pose_reply(posed, device, strain)
         if metrics:
             self._progress("Measuring", 0.0)
             reply["metrics"] = measure(self._subject["vertices"], posed, self._subject["triangles"], handles)
@@ -52,12 +68,41 @@ class Session:
     def preview(self, handles: list[Handle], settings: Message, strain: bool) -> Message:
         deformer = self._prepared(handles, settings)
         with _one_core_left_free():
-            return self._pose_reply(deformer, deformer.preview(handles), strain)
+            return self._pose_reply(deformer.preview(handles), deformer.device, strain)
 
     def patches(self, handles: list[Handle], settings: Message) -> Message:
         mesh = self._prepared(handles, settings).patch_mesh()
         names = ("vertices", "faces", "errors", "mean_error", "max_error", "too_large")
         return {name: getattr(mesh, name) for name in names}
+
+    def extract(self, field: Message, resolution: int) -> Message:
+        from .linked import load
+
+        self._progress("Reading the field", 0.0)
+        vertices, triangles = load(field).extract(resolution, progress=self._progress)
+        return {"vertices": vertices, "triangles": triangles}
+
+    def fit(self, settings: Message, path: str) -> Message:
+        from ..fields.fitting import fit_field
+
+        field = fit_field(self._subject["vertices"], self._subject["triangles"], progress=self._progress, **settings)
+        self._progress("Writing", 0.0)
+        field.save(path)
+        return {}
+
+    def save_deformed(self, field: Message, handles: list[Handle], settings: Message, path: str) -> Message:
+        pose = self._posed_field(field, handles, settings)
+        self._progress("Writing", 0.0)
+        pose.field.save(path)
+        return {"vertices": pose.vertices}
+
+    def _posed_field(self, link: Message, handles: list[Handle], settings: Message) -> "FieldPose":
+        """The last one is kept, so that exporting the pose on the screen trains nothing again."""
+        from .linked import pose
+
+        if self._field_pose is None or not self._field_pose.is_for(link, handles, settings):
+            self._field_pose = pose(link, self._subject, handles, settings, self._progress)
+        return self._field_pose
 
     def _prepared(self, handles: list[Handle], settings: Message) -> Deformer:
         if self._deformer is None or settings != self._settings:
@@ -74,8 +119,8 @@ class Session:
             )
         return self._deformer
 
-    def _pose_reply(self, deformer: Deformer, posed: np.ndarray, strain: bool) -> Message:
-        reply: dict[str, Any] = {"vertices": posed, "device": deformer.device}
+    def _pose_reply(self, posed: np.ndarray, device: str, strain: bool) -> Message:
+        reply: dict[str, Any] = {"vertices": posed, "device": device}
         if strain:
             reply["strain"] = edge_strain(self._subject["vertices"], posed, self._subject["triangles"])
         return reply

@@ -1,0 +1,83 @@
+"""The field behind a mesh that Blender imported, deformed by that mesh's handles."""
+
+import os
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+
+from ..errors import InputError
+from ..fields.deforming import deform_field
+from ..fields.field import Field
+from ..fields.loading import load_field
+from ..handles import Handle
+from ..progress import Progress
+from ..protocol import Message
+
+_SAMPLES = 5000
+_SLACK = 0.01  # of the diagonal; room for smoothing and decimating
+
+
+@dataclass(frozen=True, eq=False)
+class FieldPose:
+    """A deformed field, the mesh's vertices on it, and what it was made from."""
+
+    field: Field
+    vertices: np.ndarray
+    handles: list[Handle]
+    origin: tuple[object, ...]
+
+    def is_for(self, link: Message, handles: list[Handle], settings: Message) -> bool:
+        return (
+            self.origin == _origin(link, settings)
+            and len(handles) == len(self.handles)
+            and all(a.holds_same_as(b) and a.moves_same_as(b) for a, b in zip(handles, self.handles, strict=True))
+        )
+
+
+def load(link: Message) -> Field:
+    return load_field(link["path"], bounds=link["bounds"], flip_sign=link["flip_sign"])
+
+
+def pose(link: Message, mesh: Message, handles: list[Handle], settings: Message, progress: Progress) -> FieldPose:
+    """The mesh and the handles are `link["scale"]` times as large as the field."""
+    progress("Reading the field", 0.0)
+    origin, scale = _origin(link, settings), link["scale"]
+    field, rest = load(link), mesh["vertices"] / scale
+    if not _lies_on(field, rest, mesh["triangles"]):
+        raise InputError(
+            f"The mesh no longer lies on the field in {link['path']}: it was edited, or the file has changed. "
+            "Import the field again, or unlink the mesh."
+        )
+    if not handles:
+        return FieldPose(field, mesh["vertices"], handles, origin)
+    deformed = deform_field(
+        field,
+        [_shrunk(handle, scale) for handle in handles],
+        surface=(rest, mesh["triangles"]),
+        mask=mesh["mask"],
+        stiffness=mesh["stiffness"],
+        progress=progress,
+        **settings,
+    )
+    return FieldPose(deformed, scale * deformed.to_posed(field.to_rest(rest)), handles, origin)
+
+
+def _origin(link: Message, settings: Message) -> tuple[object, ...]:
+    status = os.stat(link["path"])
+    return link, settings | {"network": "invertible"}, status.st_size, status.st_mtime_ns
+
+
+def _shrunk(handle: Handle, scale: float) -> Handle:
+    lengths = {name: getattr(handle, name) for name in ("center", "radius", "points", "targets", "translate")}
+    return replace(handle, **{name: value / scale for name, value in lengths.items() if value is not None})
+
+
+def _lies_on(field: Field, vertices: np.ndarray, triangles: np.ndarray) -> bool:
+    corners = vertices[triangles[:: max(len(triangles) // _SAMPLES, 1)]]
+    points = torch.tensor(corners[:, 0], dtype=torch.float32, device="cpu", requires_grad=True)
+    values = field(points)
+    slope = torch.autograd.grad(values.sum(), points)[0].norm(dim=1).median()  # a grid need not hold true distances
+    distance = float(torch.quantile(values.detach().abs() / slope, 0.99))
+    edge = np.linalg.norm(corners[:, 0] - corners[:, 1], axis=1).mean()  # a coarse extraction is less exact
+    return bool(distance < max(_SLACK * np.linalg.norm(np.ptp(vertices, axis=0)), edge / 2))

@@ -1,0 +1,159 @@
+# mypy: disable-error-code="valid-type"
+"""Import a field as a linked mesh, and export a pose as a field."""
+
+import os
+from pathlib import Path
+from typing import Any, ClassVar
+
+import bpy
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.progress import Progress
+from ..scene import engine, exchange, links, selection
+from ..scene.activity import Steps
+from ..scene.posing import Posing
+from ..scene.tuning import engine_settings
+from .running import Running
+
+_SUFFIX = ".safetensors"
+_VISIBLE_DIFFERENCE = 0.005  # of the diagonal
+
+
+class _FileDialog(Running):
+    """A click opens the file browser. The work that follows is modal, though Blender starts it through `execute`."""
+
+    _browsing = False
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        self._browsing = True
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        if not self._browsing:
+            return super().execute(context)
+        self._browsing = False
+        return super().invoke(context, None)
+
+    def cancel(self, context: bpy.types.Context) -> None:
+        if not self._browsing:
+            super().cancel(context)
+
+
+class IMPLICIT_ARAP_OT_import_field(_FileDialog, bpy.types.Operator):
+    """Add a distance field's surface as a mesh that stays linked to the field"""
+
+    bl_idname = "implicit_arap.import_field"
+    bl_label = "Import Field"
+    bl_options: ClassVar[set[str]] = {"UNDO"}
+
+    filepath: bpy.props.StringProperty(name="File", description="The field to import", subtype="FILE_PATH")
+    filter_glob: bpy.props.StringProperty(default="*.safetensors;*.pt;*.npy;*.npz", options={"HIDDEN"})
+    resolution: bpy.props.IntProperty(
+        name="Resolution",
+        description="Cells along the longest side. It sets the detail of the mesh only; the field keeps all of its own",
+        default=128,
+        min=8,
+        max=1024,
+    )
+    flip_sign: bpy.props.BoolProperty(name="Flip Sign", description="The file's values are positive inside the shape")
+    bounds_min: bpy.props.FloatVectorProperty(
+        name="Grid Min",
+        description="Where a grid's first sample lies. Leave both corners at 0 if the file states its bounds",
+        subtype="XYZ",
+        options={"SKIP_SAVE"},
+    )
+    bounds_max: bpy.props.FloatVectorProperty(
+        name="Grid Max", description="Where a grid's last sample lies", subtype="XYZ", options={"SKIP_SAVE"}
+    )
+
+    def steps(self, progress: Progress) -> Steps:
+        path, bounds = engine.typed_path(self.filepath), [self.bounds_min[:], self.bounds_max[:]]
+        if not np.any(bounds) and path.suffix.lower() == ".npy":
+            raise InputError(f"{path.name} does not say where its grid lies. Set Grid Min and Grid Max.")
+        source = {"path": str(path), "bounds": bounds if np.any(bounds) else None, "flip_sign": self.flip_sign}
+        job = engine.client().request("extract", field=source, resolution=self.resolution)
+        yield job
+        obj = exchange.add_mesh(path.stem, **job.result())
+        links.make(obj.data, source)
+        obj.implicit_arap.exact_volume = True
+        return f"Imported {obj.name!r}, with {len(obj.data.vertices):,} vertices."
+
+
+class IMPLICIT_ARAP_OT_export_field(_FileDialog, bpy.types.Operator):
+    """Write a linked mesh's field, deformed by its handles. Any other mesh is fitted with a field as it looks now"""
+
+    bl_idname = "implicit_arap.export_field"
+    bl_label = "Export Field"
+
+    filepath: bpy.props.StringProperty(name="File", description="The field to write", subtype="FILE_PATH")
+    filter_glob: bpy.props.StringProperty(default=f"*{_SUFFIX}", options={"HIDDEN"})
+    check_existing: bpy.props.BoolProperty(default=True, options={"HIDDEN"})
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        lead = selection.lead_mesh(context)
+        if lead is None:
+            self.report({"ERROR"}, "No mesh is selected. Select the mesh to export.")
+            return {"CANCELLED"}
+        self.filepath = os.path.join(os.path.dirname(self.filepath), f"{bpy.path.clean_name(lead.name)}_posed{_SUFFIX}")
+        return super().invoke(context, event)
+
+    def check(self, context: bpy.types.Context) -> bool:
+        """Blender's call after each edit of the name, so that it warns of overwriting the file that is written."""
+        typed = self.filepath
+        if os.path.basename(typed):
+            self.filepath = bpy.path.ensure_ext(typed, _SUFFIX)
+        return self.filepath != typed
+
+    def steps(self, progress: Progress) -> Steps:
+        target = engine.typed_path(bpy.path.ensure_ext(self.filepath, _SUFFIX))
+        if not os.path.basename(self.filepath) or not target.parent.is_dir():
+            raise InputError(f"Cannot write {target}. Give a file name in a folder that exists.")
+        _require_unlinked(target)
+        objects = selection.chosen_meshes(bpy.context)
+        if links.is_linked(objects[0]):
+            yield from self._deform_linked(target)
+        else:
+            settings = engine_settings(objects[0].implicit_arap)
+            yield engine.client().request("fit", exchange.as_shown(objects), settings=settings, path=str(target))
+        return f"Wrote {target}."
+
+    def _deform_linked(self, target: Path) -> Any:
+        posing = Posing(bpy.context, needs_handles=False)
+        shown, slack = posing.figure.shown(), _VISIBLE_DIFFERENCE * posing.figure.diagonal
+        arguments = {"handles": posing.handles, "settings": posing.settings, "field": links.source_of(posing)}
+        job = engine.client().request("save_deformed", posing.subject, path=str(target), **arguments)
+        yield job
+        if np.linalg.norm(job.result()["vertices"] - shown, axis=1).max() > slack:
+            text = "The field follows the handles, but the mesh shows another pose. Deform with Exact Volume to see it."
+            self.report({"WARNING"}, text)
+
+
+class IMPLICIT_ARAP_OT_unlink_field(bpy.types.Operator):
+    """Make this an ordinary mesh. Export Field then fits a new field to it"""
+
+    bl_idname = "implicit_arap.unlink_field"
+    bl_label = "Unlink"
+    bl_options: ClassVar[set[str]] = {"UNDO", "INTERNAL"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        lead = selection.lead_mesh(context)
+        return lead is not None and links.is_linked(lead) and not lead.data.library
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        selection.chosen_meshes(context)[0].data.implicit_arap_field.path = ""
+        return {"FINISHED"}
+
+
+def _require_unlinked(target: Path) -> None:
+    for mesh in bpy.data.meshes:
+        source = engine.typed_path(mesh.implicit_arap_field.path)
+        if mesh.users and source.is_file() and target.exists() and source.samefile(target):
+            raise InputError(
+                f"The mesh {mesh.name!r} is linked to {target.name} and would lose it. Choose another name."
+            )
+
+
+classes = (IMPLICIT_ARAP_OT_import_field, IMPLICIT_ARAP_OT_export_field, IMPLICIT_ARAP_OT_unlink_field)

@@ -1,0 +1,53 @@
+"""The Field panel, and the entries in File > Import and Export."""
+
+from typing import ClassVar
+
+import bpy
+
+from ..scene import engine, links, selection
+
+
+class IMPLICIT_ARAP_PT_field(bpy.types.Panel):
+    bl_label = "Field"
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
+    bl_parent_id = "IMPLICIT_ARAP_PT_main"
+    bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return engine.problem() is None
+
+    def draw(self, context: bpy.types.Context) -> None:
+        lead = selection.lead_mesh(context)
+        if lead and links.is_linked(lead):
+            self.layout.label(text="Linked to", icon="LINKED")
+            row = self.layout.row(align=True)
+            row.prop(lead.data.implicit_arap_field, "path", text="")
+            row.operator("implicit_arap.unlink_field", text="", icon="UNLINKED")
+        column = self.layout.column()
+        column.operator("implicit_arap.import_field", icon="IMPORT")
+        row = column.row()
+        row.enabled = lead is not None
+        row.operator("implicit_arap.export_field", icon="EXPORT")
+
+
+def _import_entry(menu: bpy.types.Menu, context: bpy.types.Context) -> None:
+    menu.layout.operator("implicit_arap.import_field", text="Distance Field (.safetensors, .pt, .npy, .npz)")
+
+
+def _export_entry(menu: bpy.types.Menu, context: bpy.types.Context) -> None:
+    menu.layout.operator("implicit_arap.export_field", text="Distance Field (.safetensors)")
+
+
+classes = (IMPLICIT_ARAP_PT_field,)
+
+
+def register() -> None:
+    bpy.types.TOPBAR_MT_file_import.append(_import_entry)
+    bpy.types.TOPBAR_MT_file_export.append(_export_entry)
+
+
+def unregister() -> None:
+    bpy.types.TOPBAR_MT_file_import.remove(_import_entry)
+    bpy.types.TOPBAR_MT_file_export.remove(_export_entry)
