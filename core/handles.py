@@ -10,6 +10,7 @@ import numpy as np
 from . import limits, rotations
 from .errors import InputError
 
+_LARGEST_NUMBER = 1e30  # far beyond any scene, and its square is still finite
 # The shapes each numeric field may have (None: any length), and how to say so.
 _POINT_LIST = ([(None, 3)], "a list of one or more [x, y, z] points")
 _NUMBER_FIELDS: dict[str, tuple[list[Any], str]] = {
@@ -105,6 +106,8 @@ class Handle:
             raise self.error(f"has a {field} that cannot be read. Give {wanted}.")
         if bad := np.count_nonzero(~np.isfinite(array)):
             raise self.error(f"has {bad} NaN or infinite values in its {field}. Give finite numbers.")
+        if np.abs(array).max() > _LARGEST_NUMBER:
+            raise self.error(f"has a number beyond {_LARGEST_NUMBER:g} in its {field}. Check it for a typing slip.")
         return array.astype(np.float64) if array.ndim else float(array)
 
     def _check_combination(self) -> None:

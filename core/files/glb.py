@@ -48,17 +48,13 @@ class GlbSource(Source):
     def posed(self, vertices: np.ndarray, destination: Path) -> Iterator[bytes]:
         gltf = Gltf(copy.deepcopy(self._gltf.document), bytearray(self._gltf.binary))
         _separate_instances(gltf, list(dict.fromkeys(part.node for part in self._parts)))
-        overwritten = set()
         for part, matrix in zip(self._parts, self._matrices, strict=True):
             rest = self._gltf.array(part.positions, 3).astype(np.float64)
             placed, vertices = vertices[: len(rest)], vertices[len(rest) :]
             posed = (placed - matrix[:3, 3]) @ np.linalg.inv(matrix[:3, :3]).T
             primitives = _primitives(gltf, part.node)
             for (name, old), values in self._attributes(part, rest, posed).items():
-                accessor = gltf.item("accessors", old)
-                place = (accessor.get("bufferView"), accessor.get("byteOffset", 0))
-                new = old if place not in overwritten and gltf.overwrite(old, values) else gltf.append(values)
-                overwritten.add(place)
+                new = old if gltf.overwrite(old, values) else gltf.append(values)
                 for number in part.primitives:
                     if primitives[number]["attributes"].get(name) == old:
                         primitives[number]["attributes"][name] = new

@@ -23,6 +23,7 @@ _COMPRESSION = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_me
 class Gltf:
     def __init__(self, document: dict[str, Any], binary: bytes | bytearray) -> None:
         self.document, self.binary = document, binary
+        self._overwritten = bytearray(len(binary))  # not 0 where a new value is stored
 
     def item(self, kind: str, index: Any) -> Any:
         """Entry `index` of one of the document's lists."""
@@ -47,10 +48,14 @@ class Gltf:
         return np.maximum(values / np.iinfo(kind).max, -1) if accessor.get("normalized") else values
 
     def overwrite(self, index: int, values: np.ndarray) -> bool:
-        """Stores `values` in an accessor's place, if that holds plain floats."""
+        """Stores `values` in an accessor's place, if that holds plain floats and has not been given new ones yet."""
         accessor = self.item("accessors", index)
         if accessor["componentType"] != _FLOAT or "sparse" in accessor or "bufferView" not in accessor:
             return False
+        marks = self._view(accessor, "i4", *values.shape, within=self._overwritten)
+        if marks.any():
+            return False
+        marks[:] = -1
         self._view(accessor, _KINDS[_FLOAT], *values.shape)[:] = values
         accessor.update(_bounds(values))
         return True
@@ -79,9 +84,11 @@ class Gltf:
         yield bytes(self.binary)
         yield padding
 
-    def _view(self, accessor: dict[str, Any], kind: str, count: int, width: int) -> np.ndarray:
+    def _view(
+        self, accessor: dict[str, Any], kind: str, count: int, width: int, within: bytearray | None = None
+    ) -> np.ndarray:
         view = self.item("bufferViews", accessor["bufferView"])
-        if view["buffer"] != 0 or "uri" in self.item("buffers", 0):
+        if view["buffer"] != 0 or self.item("buffers", 0).get("uri"):
             raise InputError("Its geometry is in another file. Export it as one self-contained GLB.")
         size = np.dtype(kind).itemsize
         start, inner, stride = view.get("byteOffset", 0), accessor.get("byteOffset", 0), view.get("byteStride")
@@ -93,7 +100,7 @@ class Gltf:
             raise ValueError("an accessor reaches outside its buffer view")
         if start + view["byteLength"] > len(self.binary):
             raise ValueError("a buffer view reaches outside the file")
-        return np.ndarray((count, width), kind, self.binary, start + inner, (stride, size))
+        return np.ndarray((count, width), kind, within or self.binary, start + inner, (stride, size))
 
 
 def read_document(path: Path) -> tuple[dict[str, Any], int]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..atomic import atomic_write, require_writable
-from ..errors import InputError
+from ..errors import InputError, warn
 from .glb import GlbSource, glb_content
 from .mesh import Mesh, Source, no_faces, triangle_mesh
 from .obj import ObjSource, obj_content
@@ -86,6 +86,8 @@ def _check(mesh: Mesh) -> None:
     if mesh.corners.min() < 0 or mesh.corners.max() >= len(mesh.vertices):
         wrong = np.count_nonzero((mesh.corners < 0) | (mesh.corners >= len(mesh.vertices)))
         raise damaged(f"{wrong:,} corners of its faces name a vertex that is not among its {len(mesh.vertices):,}")
+    if short := np.count_nonzero(mesh.sizes < 3):
+        warn(f"{short:,} faces have fewer than three corners and are ignored. Check that the file is not cut off.")
     if not np.isfinite(mesh.vertices).all():
         wrong = np.count_nonzero(~np.isfinite(mesh.vertices).all(axis=1))
         raise InputError(f"{wrong:,} vertices have NaN or infinite coordinates. Delete or repair them.")

@@ -124,6 +124,8 @@ def _corner_words(words: Words, face_lines: np.ndarray) -> tuple[np.ndarray, np.
     follows = chars[starts - 1] == _SLASH
     follows[np.searchsorted(entries, words.first[face_lines[words.counts[face_lines] > 1]])] = False
     is_normal = follows & ((chars[starts - 2] == _SLASH) | np.roll(follows, 1))
+    if len(wrong := entries[follows & np.roll(is_normal, 1)]):
+        raise words.error(wrong[0], "has a corner of more than three indices")
     return entries[~follows], entries[is_normal], np.cumsum(~follows)[is_normal] - 1
 
 

@@ -25,6 +25,8 @@ class BinaryTables(Source):
             if table.name == "vertex":
                 self._read_vertices(table, start)
             found[table.name], start = self._lists(table, start)
+        if data[start:].strip(b"\0 \r\n"):
+            raise damaged("It holds more than its header states")
         if any(self._rows.dtype[axis].kind != "f" for axis in POSITION):
             raise InputError("Its coordinates are whole numbers, which cannot hold a pose. Export them as floats.")
         self.mesh = Mesh(self._columns(POSITION), *found["face"])

@@ -79,6 +79,8 @@ class TextTables(Source):
             for number, table in enumerate(self._tables):
                 lines[table.name], free = free[: left[number]], free[left[number] :]
                 left[number] -= len(lines[table.name])
+            if len(free):
+                raise words.error(words.first[free[0]], "is more than its header states")
             yield words, lines
         if any(left):
             raise damaged(f"The file is cut off: it has {sum(left):,} lines fewer than its header states")

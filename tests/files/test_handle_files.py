@@ -1,0 +1,111 @@
+"""Handle files in JSON, and in the layout of the paper's authors."""
+
+import json
+
+import numpy as np
+import pytest
+from implicit_arap import InputError, load_handles
+from samples import HANDLES, SAVED_AS, saved
+
+BALL = '"center": [0, 0, 0], "radius": 1'
+YAML = """# café
+handles:
+  static:
+    positions:
+      - 01
+  moving:
+    positions: [hand]
+    transform:
+      - raised
+"""
+
+
+@pytest.mark.parametrize("way", SAVED_AS)
+def test_json_as_people_save_it(tmp_path, way):
+    text = json.dumps(
+        HANDLES | {"mesh": "a.ply", "still": [], "follow": [], "version": 1}, indent=1, ensure_ascii=False
+    )
+    base, head, point = load_handles(str(saved(tmp_path, "A.JSON", SAVED_AS[way](text))))
+    assert [base.name, head.name, point.name] == ["base", "tête", "#3"]
+    assert (base.radius, base.translate, head.rotate.tolist()) == (0.5, None, [0, 30, 0])
+    assert point.targets.tolist() == [[1, 1, 0.1]]
+
+
+def test_every_field_of_a_handle(tmp_path):
+    entries = [
+        {"vertices": [1, 2], "scale": 2, "position_only": True},
+        {"center": [0, 0, 0], "radius": 1, "connected": True},
+    ]
+    group, ball = load_handles(saved(tmp_path, "a.json", json.dumps({"handles": entries})))
+    assert (group.vertices.tolist(), group.scale, group.position_only, ball.connected) == ([1, 2], 2, True, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ('{"handles": [{BALL, "name": "arm", "tranlsate": [1, 0, 0]}]}', "'arm'.*'tranlsate'.*mean 'translate'"),
+        ('{"handles": [{BALL, "Rotate": [1, 0, 0]}]}', "'#1'.*'Rotate'.*mean 'rotate'"),
+        ('{"handels": [{BALL}]}', "'handels'.*mean 'handles'"),
+        ('{"handles": [{BALL, "translate": [1, 0, 0], "translate": [0, 0, 0]}]}', "'translate' is given twice"),
+        ('{"handles": [{BALL, "translate": null}]}', "null for translate"),
+        ('{"handles": [{BALL, "translate": [NaN, 0, 1e999]}]}', "2 NaN or infinite"),
+        ('{"handles": [{BALL, "translate": "1 0 0"}]}', "translate that cannot be read"),
+        ('{"handles": [{BALL, "connected": "false"}]}', "true or false"),
+        ('{"handles": [{BALL}], "version": 2, "groups": []}', "version 2 is newer"),
+        ('{"handles": [{BALL}], "version": "one"}', "version is 'one'"),
+        ('{"handles": [\n{BALL}; ]}', "line 2"),
+        ('{"handles": [[0, 0, 0]]}', "#1 is not an object"),
+        ('{"handles": []}', "no handles"),
+        ("[{BALL}]", "not a handle file"),
+        pytest.param("[" * 100_000, "nested too deeply", id="deep"),
+        pytest.param('{"handles": [' + "0," * 10_000 + "0]}", "10,001 handles", id="many"),
+    ],
+)
+def test_json_mistakes_are_named(tmp_path, text, complaint):
+    with pytest.raises(InputError, match=f"a.json: .*{complaint}"):
+        load_handles(saved(tmp_path, "a.json", text.replace("BALL", BALL)))
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "parts").mkdir()
+    (tmp_path / "transforms").mkdir()
+    np.savetxt(tmp_path / "parts/01.txt", [[0, 0, -1]])
+    np.savetxt(tmp_path / "parts/hand.txt", [[0, 0, 1], [0, 1, 1]], header="x y z")
+    return saved(tmp_path, "transforms/raised.txt", "1, 0, 1\n1, 1, 1\n").parents[1]
+
+
+@pytest.mark.parametrize("way", sorted(set(SAVED_AS) - {"indented and spaced"}))
+def test_the_authors_files(folder, way):
+    saved(folder, "parts/01.txt", SAVED_AS[way]("# café\n0 0 -1\n"))
+    pin, mover = load_handles(saved(folder, "pose.YAML", SAVED_AS[way](YAML)))
+    assert (pin.name, pin.points.tolist(), pin.targets) == ("01", [[0, 0, -1]], None)
+    assert (mover.points.tolist(), mover.targets.tolist()) == ([[0, 0, 1], [0, 1, 1]], [[1, 0, 1], [1, 1, 1]])
+
+
+def test_an_empty_section(folder):
+    assert [h.name for h in load_handles(saved(folder, "a.yml", YAML.replace("- 01", "# - 01")))] == ["hand"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("transform:", "transforms:", "'transforms'.*mean 'transform'"),
+        ("moving:", "static:", "'static' is given twice"),
+        ("[hand]", "[hand, 01]", "2 positions but 1 transforms"),
+        ("[hand]", "[01]", "one target for each"),
+        ("[hand]", "[foot]", "foot.txt"),
+        ("[hand]", "[hand", "not valid YAML"),
+        ("[hand]", "[!!python/object/apply:print [ran]]", "not a list of names"),
+    ],
+)
+def test_yaml_mistakes_are_named(folder, old, new, complaint):
+    with pytest.raises(InputError, match=complaint):
+        load_handles(saved(folder, "a.yaml", YAML.replace(old, new)))
+
+
+@pytest.mark.parametrize("line", ["0,5 0,5 1,5", "0 1"])
+def test_rows_that_are_not_points(folder, line):
+    saved(folder, "parts/01.txt", f"0 0 0\n{line}\n")
+    with pytest.raises(InputError, match=r"01\.txt: Line 2"):
+        load_handles(saved(folder, "a.yaml", YAML))
