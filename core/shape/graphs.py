@@ -17,12 +17,12 @@ def adjacency(count: int, edges: np.ndarray, weights: np.ndarray) -> sparse.csr_
     return (one_way + one_way.T).tocsr()
 
 
-def padded_rows(matrix: sparse.csr_array, filler: np.ndarray) -> np.ndarray:
-    """Each row's column indices as a rectangular table, with short rows filled up by their entry of `filler`."""
+def padded_rows(matrix: sparse.csr_array, filler: np.ndarray, widest: int) -> np.ndarray:
+    """Each row's first column indices as a rectangular table, with short rows filled up by their entry of `filler`."""
     counts = np.diff(matrix.indptr)
-    table = np.repeat(filler[:, None], max(counts.max(), 1), axis=1).astype(np.int32)
-    table[np.arange(table.shape[1]) < counts[:, None]] = matrix.indices
-    return table
+    slots = np.arange(min(counts.max(), widest))
+    entries = matrix.indices.take(matrix.indptr[:-1, None] + slots, mode="clip")
+    return np.where(slots < counts[:, None], entries, filler[:, None]).astype(np.int32)
 
 
 def z_order(points: np.ndarray) -> np.ndarray:

@@ -1,0 +1,65 @@
+"""A mesh with everything that is worked out from it alone: its frame, its body graph and its quick neural SDF."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+import torch
+
+from .. import cache
+from ..fields.grid import GridField
+from ..fields.regression import STAGE, labelled_points, regress
+from ..progress import Progress
+from ..settings import Settings
+from .body import Body, make_body
+from .frame import Frame
+from .proxy import make_proxy
+from .solid import Solid
+
+_PROXY_POINTS = 14_000
+_GRID_CELLS = (8, 16, 32, 64)
+_BATCHES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class FittedShape:
+    frame: Frame
+    vertices: np.ndarray  # in the frame
+    triangles: np.ndarray
+    body: Body
+    field: GridField
+
+
+def fit_shape(
+    vertices: np.ndarray, triangles: np.ndarray, settings: Settings, device: torch.device, progress: Progress
+) -> FittedShape:
+    """Fits a checked mesh, or reads the fit from the cache. The `paper` preset's SDF settings are not for this field."""
+    progress("Reading the shape", 0.0)
+    used = np.zeros(len(vertices), bool)
+    used[triangles.ravel()] = True
+    frame = Frame.around(vertices if used.all() else vertices[used])
+    vertices = frame.into(vertices)
+
+    quick = Settings.of() if settings.preset == "paper" else settings
+    field = GridField(_GRID_CELLS, quick.sdf_width, torch.Generator().manual_seed(settings.seed)).to(device)
+    recipe = quick.sdf_steps, quick.sdf_width, quick.sdf_samples, settings.seed, device.type
+    key = cache.content_key(vertices, triangles, recipe) if settings.cache else None
+    if key and (stored := cache.fetch(key)):
+        body = Body(**{part.name: stored.pop(part.name) for part in fields(Body)})
+        field.load_state_dict({name: torch.tensor(array, device=device) for name, array in stored.items()})
+    else:
+        solid = Solid(make_proxy(vertices, triangles, _PROXY_POINTS))
+        progress("Reading the shape", 0.6)
+        body = make_body(solid, vertices)
+        _train(field, solid, quick, np.random.default_rng(settings.seed), progress)
+        if key:
+            weights = {name: tensor.cpu().numpy() for name, tensor in field.state_dict().items()}
+            cache.store(key, weights | {part.name: getattr(body, part.name) for part in fields(Body)})
+    return FittedShape(frame, vertices, triangles, body, field.requires_grad_(False))
+
+
+def _train(field: GridField, solid: Solid, settings: Settings, random: np.random.Generator, progress: Progress) -> None:
+    progress(STAGE, 0.0)
+    labelled = labelled_points(solid, _BATCHES * settings.sdf_samples, random)
+    order = random.permutation(len(labelled[0]))
+    points, distances = (torch.tensor(part[order], dtype=torch.float32, device=field.features.device) for part in labelled)
+    regress(field, points, distances, settings.sdf_steps, settings.sdf_samples, progress)
