@@ -1,0 +1,1 @@
+"""The verbs: thin operators, one topic a file."""

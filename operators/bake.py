@@ -1,0 +1,95 @@
+# mypy: disable-error-code="valid-type"
+"""Baking animated handles to keyed shape keys."""
+
+from collections.abc import Generator
+from typing import ClassVar
+
+import bpy
+import numpy as np
+
+from ..core import limits
+from ..core.errors import ImplicitArapError, InputError
+from ..core.handles import Handle
+from ..core.jobs import Job
+from ..core.progress import Progress
+from ..scene import animation, engine, live, meshes, motion, selection
+from ..scene.activity import Steps
+from ..scene.posing import Posing
+from .running import Running
+
+# Every frame is a full copy of the mesh, at 12 bytes a vertex, and is held twice while it is written.
+_MAX_BAKED_VERTICES = 500_000_000
+_MAX_FRAMES = 10_000
+
+
+class IMPLICIT_ARAP_OT_bake(Running, bpy.types.Operator):
+    """Turn the handles' animation into one keyed shape key for each frame of the scene's range, or its preview range"""
+
+    bl_idname = "implicit_arap.bake"
+    bl_label = "Bake Animation"
+    bl_options: ClassVar[set[str]] = {"UNDO"}
+
+    frame_start: bpy.props.IntProperty(
+        name="Start", description="The first frame to bake; the scene's if not given", options={"SKIP_SAVE"}
+    )
+    frame_end: bpy.props.IntProperty(
+        name="End", description="The last frame to bake; the scene's if not given", options={"SKIP_SAVE"}
+    )
+
+    def steps(self, progress: Progress) -> Steps:
+        scene = bpy.context.scene
+        frames = self._frames(scene)
+        posing = Posing(bpy.context)
+        remedy = "Bake a shorter range."
+        limits.require_at_most(len(frames), _MAX_FRAMES, "frames", remedy)
+        limits.require_at_most(len(frames) * len(posing.figure.vertices), _MAX_BAKED_VERTICES, "baked vertices", remedy)
+        for caveat in posing.caveats:
+            self.report({"WARNING"}, caveat)
+        now = scene.frame_current, scene.frame_subframe
+        try:
+            poses = yield from _solve_frames(posing, scene, frames, progress)
+        finally:
+            scene.frame_set(now[0], subframe=now[1])
+        with meshes.object_mode():
+            posing.commit()
+            live.stop()
+            name = posing.key_name()
+            for obj, offsets in zip(posing.figure.objects, zip(*poses, strict=True), strict=True):
+                animation.write_frames(obj, name, frames, offsets)
+        scene.frame_set(now[0], subframe=now[1])  # lets the new curves set the keys' values
+        return f"Baked frames {frames[0]} to {frames[-1]}."
+
+    def _frames(self, scene: bpy.types.Scene) -> range:
+        start, end = animation.scene_range(scene)
+        first = self.frame_start if self.properties.is_property_set("frame_start") else getattr(scene, start)
+        last = self.frame_end if self.properties.is_property_set("frame_end") else getattr(scene, end)
+        if last < first:
+            raise InputError(f"The range ends at frame {last}, before it starts at {first}. Swap the two.")
+        return range(first, last + 1)
+
+
+def _solve_frames(
+    posing: Posing, scene: bpy.types.Scene, frames: range, progress: Progress
+) -> Generator[Job, None, list[list[np.ndarray]]]:
+    """Each frame's offsets for each mesh. A frame starts from the one before, which keeps the motion smooth."""
+    poses: list[list[np.ndarray]] = []
+    wound: dict[int, np.ndarray] = {}
+    solved: list[Handle] = []
+    for frame in frames:
+        if not all(selection.in_scene(obj) for bound in posing.bindings for obj in (bound.mesh, bound.empty)):
+            raise ImplicitArapError("A mesh or handle left the scene during the bake. Nothing was written.")
+        scene.frame_set(frame)
+        handles = posing.handles_now(wound)
+        if motion.same_pose(handles, solved, posing.figure.diagonal):
+            poses.append(poses[-1])
+            continue
+        if poses:  # the first frame fits the shape, and shows the engine's own stages
+            progress(f"Baking {len(frames)} frames", len(poses) / len(frames))
+        job = engine.client().solve(posing.subject, handles, posing.settings, warm_start=bool(poses), metrics=False)
+        yield job
+        poses.append(posing.figure.offsets(job.result()["vertices"]))
+        solved = handles
+    return poses
+
+
+classes = (IMPLICIT_ARAP_OT_bake,)

@@ -1,0 +1,124 @@
+# mypy: disable-error-code="valid-type"
+"""Adding, resetting, rebinding and removing handles."""
+
+from typing import ClassVar
+
+import bpy
+import numpy as np
+from bpy.props import BoolProperty, FloatProperty, FloatVectorProperty, StringProperty
+
+from ..core.errors import InputError
+from ..scene import bindings, editing, meshes, selection
+from ..scene.figure import Figure
+from .running import reporting
+
+
+class IMPLICIT_ARAP_OT_add_handle(bpy.types.Operator):
+    """Add a handle at the 3D cursor, or in Edit Mode one that holds the selection"""
+
+    bl_idname = "implicit_arap.add_handle"
+    bl_label = "Add Handle"
+    bl_options: ClassVar[set[str]] = {"REGISTER", "UNDO"}
+
+    location: FloatVectorProperty(
+        name="Location",
+        description="The ball's centre in world space; the 3D cursor if not given",
+        subtype="TRANSLATION",
+        options={"SKIP_SAVE"},
+    )
+    radius: FloatProperty(
+        name="Radius",
+        description="The ball's radius in world space; 0 for one that suits the mesh",
+        min=0.0,
+        subtype="DISTANCE",
+        options={"SKIP_SAVE"},
+    )
+    vertex_group: StringProperty(
+        name="Vertex Group", description="Hold this vertex group in place of a ball", options={"SKIP_SAVE", "HIDDEN"}
+    )
+
+    @reporting
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        objects = selection.posable_meshes(context)
+        is_placed = self.properties.is_property_set("location")
+        takes_selection = context.mode == "EDIT_MESH" and not is_placed and not self.vertex_group
+        with meshes.object_mode():
+            figure = Figure(objects)
+            if takes_selection:
+                editing.add_on_selection(figure)
+            elif self.vertex_group:
+                editing.add_on_group(figure, figure.lead, self.vertex_group)
+            else:
+                self.location = self.location if is_placed else context.scene.cursor.location
+                self.radius = editing.add_ball(figure, np.array(self.location), self.radius).empty_display_size
+        return {"FINISHED"}
+
+
+class _OnHandles:
+    """Acts on the handle that is highlighted in the list, or on all."""
+
+    bl_options: ClassVar[set[str]] = {"UNDO"}
+
+    all: BoolProperty(name="All", description="Every handle, not only the highlighted one", options={"SKIP_SAVE"})
+
+    def chosen(self, context: bpy.types.Context) -> list[bindings.Binding]:
+        mesh = selection.posable_meshes(context)[0]
+        if not mesh.implicit_arap.handles:
+            raise InputError(f"{mesh.name!r} has no handles. Add one first.")
+        bindings.tidy(mesh)
+        context.view_layer.update()
+        data = mesh.implicit_arap
+        entries = data.handles if self.all else data.handles[max(data.active_handle, 0) :][:1]
+        return [bindings.read(entry) for entry in entries]
+
+
+class IMPLICIT_ARAP_OT_reset_handle(_OnHandles, bpy.types.Operator):
+    """Move back to where it was bound, so that it pins again"""
+
+    bl_idname = "implicit_arap.reset_handle"
+    bl_label = "Reset Handle"
+
+    @reporting
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        # Parents first: putting one back moves its children.
+        for binding in sorted(self.chosen(context), key=lambda binding: -len(binding.empty.children_recursive)):
+            editing.reset(binding)
+        return {"FINISHED"}
+
+
+class IMPLICIT_ARAP_OT_rebind_handle(_OnHandles, bpy.types.Operator):
+    """Hold the surface where the handle is now"""
+
+    bl_idname = "implicit_arap.rebind_handle"
+    bl_label = "Rebind Handle"
+
+    @reporting
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        chosen = self.chosen(context)
+        with meshes.object_mode():
+            figure = Figure(selection.chosen_meshes(context))
+            rebound = [editing.rebound(figure, binding) for binding in chosen]
+        for binding in rebound:
+            bindings.store(binding)
+        return {"FINISHED"}
+
+
+class IMPLICIT_ARAP_OT_remove_handle(_OnHandles, bpy.types.Operator):
+    """Remove the handle. An empty of your own stays in the scene"""
+
+    bl_idname = "implicit_arap.remove_handle"
+    bl_label = "Remove Handle"
+
+    @reporting
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        for binding in self.chosen(context):
+            editing.remove(binding)
+        return {"FINISHED"}
+
+
+classes = (
+    IMPLICIT_ARAP_OT_add_handle,
+    IMPLICIT_ARAP_OT_reset_handle,
+    IMPLICIT_ARAP_OT_rebind_handle,
+    IMPLICIT_ARAP_OT_remove_handle,
+)

@@ -1,0 +1,36 @@
+"""The Live switch."""
+
+from typing import ClassVar
+
+import bpy
+
+from ..core.errors import InputError
+from ..scene import engine, live, meshes
+from ..scene.posing import Posing
+from .running import reporting
+
+
+class IMPLICIT_ARAP_OT_live(bpy.types.Operator):
+    """Let the mesh follow the handles as you move them. Click Deform to keep a pose, and Live again to stop"""
+
+    bl_idname = "implicit_arap.live"
+    bl_label = "Live"
+    bl_options: ClassVar[set[str]] = {"UNDO"}
+
+    @reporting
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        if live.current:
+            live.stop()
+            return {"FINISHED"}
+        posing = Posing(context)
+        if posing.settings["preset"] == "paper":
+            raise InputError("The Paper preset is too slow to follow a drag. Choose Default or Draft for Live.")
+        engine.client()  # raises if there is no engine
+        with meshes.object_mode():
+            live.start(posing)
+        if bpy.app.background and live.current:
+            live.current.step(wait=True)
+        return {"FINISHED"}
+
+
+classes = (IMPLICIT_ARAP_OT_live,)

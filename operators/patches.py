@@ -1,0 +1,54 @@
+"""Show Patches."""
+
+from typing import ClassVar
+
+import bpy
+import numpy as np
+
+from ..core.handles import Handle
+from ..core.progress import Progress
+from ..scene import affine, engine, meshes, patches
+from ..scene.activity import Steps
+from ..scene.posing import Posing
+from ..scene.screen import redraw
+from .running import Running
+
+
+class IMPLICIT_ARAP_OT_show_patches(Running, bpy.types.Operator):
+    """Draw the patches for this radius and density on the rest shape: green where they follow it, red where not"""
+
+    bl_idname = "implicit_arap.show_patches"
+    bl_label = "Show Patches"
+
+    def steps(self, progress: Progress) -> Steps:
+        posing = Posing(bpy.context, needs_handles=False)
+        figure = posing.figure
+        # Patches do not depend on handles, but the engine prepares no shape without one.
+        handles = posing.handles or [Handle(vertices=figure.triangles[0])]
+        job = engine.client().patches(posing.subject, handles, posing.settings)
+        yield job
+        with meshes.object_mode():
+            figure.require_unchanged()
+        found = job.result()
+        vertices = affine.apply(np.linalg.inv(figure.parts[0].matrix), found["vertices"])
+        patches.shown = patches.Patches(figure.lead, posing.settings, **found | {"vertices": vertices})
+        if found["too_large"]:
+            self.report({"WARNING"}, patches.TOO_LARGE)
+        redraw("WINDOW")
+        return f"Patch error: mean {found['mean_error']:.2g}, largest {found['max_error']:.2g}."
+
+
+class IMPLICIT_ARAP_OT_hide_patches(bpy.types.Operator):
+    """Stop drawing the patches"""
+
+    bl_idname = "implicit_arap.hide_patches"
+    bl_label = "Hide Patches"
+    bl_options: ClassVar[set[str]] = {"INTERNAL"}
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        patches.shown = None
+        redraw("WINDOW")
+        return {"FINISHED"}
+
+
+classes = (IMPLICIT_ARAP_OT_show_patches, IMPLICIT_ARAP_OT_hide_patches)

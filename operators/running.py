@@ -1,0 +1,106 @@
+"""How operators report errors and wait for the engine."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import bpy
+
+from ..core.errors import ImplicitArapError
+from ..core.progress import Progress
+from ..scene import activity
+from ..scene.activity import Activity, Steps
+from ..scene.screen import redraw
+
+_POLL_SECONDS = 0.05
+
+
+def reporting(execute: Callable[[Any, bpy.types.Context], set[str]]) -> Callable[[Any, bpy.types.Context], set[str]]:
+    """Turns the errors that a user can act on into Blender's reports."""
+
+    @functools.wraps(execute)
+    def wrapper(self: bpy.types.Operator, context: bpy.types.Context) -> set[str]:
+        try:
+            return execute(self, context)
+        except ImplicitArapError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
+
+    return wrapper
+
+
+class Running:
+    """Base of operators that wait for the engine: modal when clicked, blocking when called from a script."""
+
+    def steps(self, progress: Progress) -> Steps:
+        """The work. The context may change at each yield, so take it from `bpy.context`."""
+        raise NotImplementedError
+
+    @classmethod
+    def poll(cls: Any, context: bpy.types.Context) -> bool:
+        cls.poll_message_set("The engine is busy. Wait, or press Esc to cancel")
+        return activity.current is None
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        self._activity = Activity(self.steps)
+        return self._advance(wait=True)
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        self._activity = Activity(self.steps)
+        if ended := self._advance(wait=False):
+            return ended
+        self._timer = context.window_manager.event_timer_add(_POLL_SECONDS, window=context.window)
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        if event.type == "ESC" and event.value == "PRESS":
+            self._activity.cancel()
+        elif event.type != "TIMER":
+            return {"PASS_THROUGH"}
+        redraw()
+        ended = {"CANCELLED"}
+        try:
+            ended = self._advance(wait=False)
+        finally:
+            if ended:
+                context.window_manager.event_timer_remove(self._timer)
+        return ended or {"PASS_THROUGH"}
+
+    def cancel(self, context: bpy.types.Context) -> None:
+        """Blender's own call, when the window or the file closes."""
+        self._activity.cancel()
+        context.window_manager.event_timer_remove(self._timer)
+
+    def _advance(self: Any, *, wait: bool) -> set[str]:
+        """The operator's result; empty while the work goes on."""
+        work = self._activity
+        if work.cancelled:
+            self.report({"INFO"}, "Cancelled. Nothing was changed.")
+            return {"CANCELLED"}
+        try:
+            work.advance(wait=wait)
+        except ImplicitArapError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
+        if work.outcome is None:
+            return set()
+        self.report({"INFO"}, work.outcome)
+        for warning in work.warnings:
+            self.report({"WARNING"}, warning)
+        return {"FINISHED"}
+
+
+class IMPLICIT_ARAP_OT_cancel(bpy.types.Operator):
+    """Stop the engine and change nothing (Esc)"""
+
+    bl_idname = "implicit_arap.cancel"
+    bl_label = "Cancel"
+    bl_options: ClassVar[set[str]] = {"INTERNAL"}
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        activity.cancel()
+        return {"FINISHED"}
+
+
+classes = (IMPLICIT_ARAP_OT_cancel,)

@@ -1,0 +1,1 @@
+"""Drawing only: the sidebar and the viewport overlay."""

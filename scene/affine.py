@@ -1,0 +1,37 @@
+"""4x4 matrices as numpy arrays."""
+
+import bpy
+import numpy as np
+
+
+def world(obj: bpy.types.Object) -> np.ndarray:
+    return np.array(obj.matrix_world)
+
+
+def relative(obj: bpy.types.Object, to: bpy.types.Object) -> np.ndarray:
+    """From the space of `obj` to that of `to`."""
+    return np.linalg.solve(world(to), world(obj))
+
+
+def compose(linear: np.ndarray, translation: np.ndarray | float = 0.0) -> np.ndarray:
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = linear, translation
+    return matrix
+
+
+def apply(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """One point or (N, 3) points, moved. The result is float64."""
+    if np.array_equal(matrix, np.eye(4)):
+        return points.astype(np.float64)
+    # Not `@`: it would wake the threads of numpy's BLAS, which then spin on the cores that the engine needs.
+    return np.einsum("...j,ij->...i", points.astype(np.float64), matrix[:3, :3]) + matrix[:3, 3]
+
+
+def mean_scale(matrix: np.ndarray) -> float:
+    return float(np.cbrt(abs(np.linalg.det(matrix[:3, :3]))))
+
+
+def polar(linear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The orthogonal and the symmetric 3x3 matrix whose product is `linear`."""
+    left, scales, right = np.linalg.svd(linear)
+    return left @ right, right.T * scales @ right

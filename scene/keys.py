@@ -1,0 +1,138 @@
+"""Shape keys: reading the mix of the user's own, and writing poses beside them."""
+
+import re
+
+import bpy
+import numpy as np
+
+from . import meshes
+
+PREVIEW = "Live Preview"
+# A shape key takes no custom property, and its name can change. Relative keys ignore `interpolation`,
+# so an unusual one marks the keys that hold poses.
+_POSE_MARK = "KEY_CATMULL_ROM"
+_BAKED_NAME = re.compile(r"(.*) frame -?\d+(\.\d+)?")
+
+
+def poses(obj: bpy.types.Object) -> list[bpy.types.ShapeKey]:
+    """The keys that this add-on wrote."""
+    return [key for key in _above_basis(obj) if key.interpolation == _POSE_MARK]
+
+
+def baked_name(name: str, frame: int) -> str:
+    return f"{name} frame {frame}"
+
+
+def bake_of(key: bpy.types.ShapeKey) -> str | None:
+    """The name of the bake that a pose is a frame of."""
+    match = _BAKED_NAME.fullmatch(key.name)
+    return match[1] if match else None
+
+
+def basis(obj: bpy.types.Object) -> np.ndarray:
+    keys = obj.data.shape_keys
+    return _points(keys.reference_key) if keys else meshes.positions(obj.data)
+
+
+def mixed(obj: bpy.types.Object, *, posed: bool) -> np.ndarray:
+    """(N, 3) positions with the user's shape keys at their values, and the poses too if `posed`."""
+    shape = basis(obj)
+    for key in _above_basis(obj):
+        if key.value and not key.mute and (posed or key.interpolation != _POSE_MARK):
+            weight = meshes.weights(obj, key.vertex_group)[:, None] if key.vertex_group in obj.vertex_groups else 1
+            shape += key.value * weight * (_points(key) - _points(key.relative_key))
+    return shape
+
+
+def write(obj: bpy.types.Object, name: str, offsets: np.ndarray) -> bpy.types.ShapeKey:
+    """Put Basis + `offsets` in the pose of this name."""
+    if not obj.data.shape_keys:
+        obj.shape_key_add(name="Basis", from_mix=False)
+    keys = obj.data.shape_keys
+    key = keys.key_blocks.get(name)
+    if key is None or key == keys.reference_key or key.interpolation != _POSE_MARK:
+        key = obj.shape_key_add(name=name, from_mix=False)
+        key.interpolation = _POSE_MARK
+    key.points.foreach_set("co", (basis(obj) + offsets).ravel())
+    key.relative_key, key.mute, key.slider_max, key.value = keys.reference_key, False, max(key.slider_max, 1), 1
+    return key
+
+
+def show_only(obj: bpy.types.Object, shown: list[bpy.types.ShapeKey]) -> None:
+    """Switch off every other pose: each starts from the rest shape, so two at once would add up."""
+    for key in poses(obj):
+        if key in shown:
+            continue
+        if bake_of(key) is None:
+            key.value = 0
+        else:
+            key.mute = True  # its value is animated
+    obj.active_shape_key_index = obj.data.shape_keys.key_blocks.find(shown[0].name)
+
+
+def unused_name(objects: list[bpy.types.Object], name: str, *, reuse_pose: bool) -> str:
+    """`name`, or the first numbered one that would overwrite nothing on any of `objects`."""
+    taken = {PREVIEW}
+    for obj in objects:
+        names = set(obj.data.shape_keys.key_blocks.keys()) if obj.data.shape_keys else {"Basis"}
+        taken |= names - {key.name for key in poses(obj) if reuse_pose}
+    stem, number = re.sub(r"\.\d{3}$", "", name), 0
+    while name in taken:
+        number += 1
+        name = f"{stem}.{number:03}"
+    return name
+
+
+def begin_preview(obj: bpy.types.Object) -> None:
+    if not obj.data.shape_keys:
+        obj.shape_key_add(name="Basis", from_mix=False)
+        obj.data.shape_keys.implicit_arap.made_basis = True
+
+
+def write_preview(obj: bpy.types.Object, offsets: np.ndarray) -> None:
+    """Show a pose in place of the others until `hide_preview`."""
+    preview = write(obj, PREVIEW, offsets)
+    for key in poses(obj):
+        if key != preview and not key.mute:
+            key.mute = True
+            obj.data.shape_keys.implicit_arap.muted.add().name = key.name
+
+
+def hide_preview(obj: bpy.types.Object) -> None:
+    keys = obj.data.shape_keys
+    if not keys:
+        return
+    for key in poses(obj):
+        if key.name == PREVIEW:
+            active = obj.active_shape_key
+            name = active.name if active and active != key else keys.reference_key.name
+            obj.shape_key_remove(key)
+            obj.active_shape_key_index = keys.key_blocks.find(name)
+        elif key.name in keys.implicit_arap.muted:
+            key.mute = False
+    keys.implicit_arap.muted.clear()
+
+
+def end_preview(obj: bpy.types.Object) -> None:
+    """Leave the keys as they were before `begin_preview`, but for those added since."""
+    hide_preview(obj)
+    keys = obj.data.shape_keys
+    if keys.implicit_arap.made_basis and len(keys.key_blocks) == 1:
+        obj.shape_key_clear()
+    else:
+        keys.implicit_arap.made_basis = False
+
+
+def has_preview(obj: bpy.types.Object) -> bool:
+    keys = obj.data.shape_keys
+    return bool(keys) and (PREVIEW in keys.key_blocks or keys.implicit_arap.made_basis or any(keys.implicit_arap.muted))
+
+
+def _above_basis(obj: bpy.types.Object) -> list[bpy.types.ShapeKey]:
+    return obj.data.shape_keys.key_blocks[1:] if obj.data.shape_keys else []
+
+
+def _points(key: bpy.types.ShapeKey) -> np.ndarray:
+    flat = np.empty(3 * len(key.points), np.float32)
+    key.points.foreach_get("co", flat)
+    return flat.reshape(-1, 3)

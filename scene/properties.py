@@ -1,0 +1,155 @@
+# mypy: disable-error-code="valid-type"
+"""Everything the add-on stores in a .blend file."""
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
+
+from . import strain
+from .tuning import disk_setting, number_setting
+
+PRESETS = (
+    ("default", "Default", "The best pose that seconds can buy"),
+    ("draft", "Draft", "Quicker, and keeps volume less exactly"),
+    ("paper", "Paper", "The published method at full size: minutes on a graphics card, hours on a CPU"),
+)
+DEVICES = (
+    ("auto", "Automatic", "The first of CUDA, Metal and CPU that works"),
+    ("cpu", "CPU", "The processor"),
+    ("cuda", "CUDA", "An NVIDIA graphics card"),
+    ("mps", "Metal", "An Apple graphics chip"),
+)
+
+
+class ImplicitArapHandle(bpy.types.PropertyGroup):
+    empty: PointerProperty(type=bpy.types.Object, name="Empty", description="The object to move")
+    rest: FloatVectorProperty(size=16, description="The empty's matrix in the mesh's space when bound, row by row")
+    rest_turn: FloatVectorProperty(size=3, description="The rotation the empty stated when bound")
+    rest_mode: StringProperty(description="The empty's rotation mode when bound")
+    borrowed: BoolProperty(description="The empty is the user's own, so removing the handle keeps it")
+    vertex_group: StringProperty(
+        name="Holds", description="Hold this vertex group in place of the ball. Leave empty for the ball"
+    )
+    position_only: BoolProperty(
+        name="Position Only", description="Place only the handle's centre, and let the surface turn freely about it"
+    )
+    connected: BoolProperty(
+        name="Connected Only",
+        description="Hold only the connected part under the ball's centre, so one finger's handle spares the next",
+    )
+
+
+class ImplicitArapCompanion(bpy.types.PropertyGroup):
+    mesh: PointerProperty(type=bpy.types.Object, description="A mesh that deforms together with this one")
+
+
+class ImplicitArapErrors(bpy.types.PropertyGroup):
+    device: StringProperty(name="Device", description="Where the last pose was computed; empty before the first")
+    warnings: StringProperty(name="Warnings", description="What the last pose warned of, one to a line")
+    volume: FloatProperty(name="Volume", description="Change of volume in percent; -1 for an open mesh")
+    area: FloatProperty(name="Area", description="Change of surface area in percent")
+    EL: FloatProperty(name="Edge Length", description="Mean change of edge length, in percent of the longest edge")
+    FA: FloatProperty(name="Face Angle", description="Mean change of the faces' angles in degrees")
+    handle_max: FloatProperty(
+        name="Handle", description="Furthest a held vertex is from its target, in percent of the mesh's diagonal"
+    )
+
+
+def _switch_strain(stored: bpy.types.PropertyGroup, context: bpy.types.Context) -> None:
+    strain.switch(stored.id_data, context)
+
+
+class ImplicitArapObject(bpy.types.PropertyGroup):
+    """`Object.implicit_arap`. An empty uses only `owner`."""
+
+    version: IntProperty(description="The format of this data; 0 while there is none")
+    owner: PointerProperty(type=bpy.types.Object, description="The mesh that this empty is a handle of")
+    handles: CollectionProperty(type=ImplicitArapHandle, name="Handles", description="What pins and moves this mesh")
+    active_handle: IntProperty(name="Handle", description="The handle whose options are shown", options=set())
+    companions: CollectionProperty(type=ImplicitArapCompanion, description="The meshes last selected with this one")
+    errors: PointerProperty(type=ImplicitArapErrors, description="How far the last pose is from rigid")
+
+    key_name: StringProperty(
+        name="Shape Key",
+        description="The shape key that takes the pose. Type another name to keep the last pose and start a new one",
+        default="Implicit-ARAP",
+        maxlen=48,  # leaves room for a baked frame's number in Blender's 63 bytes
+    )
+    preset: EnumProperty(name="Preset", description="Trade speed for quality", items=PRESETS, options=set())
+    exact_volume: BoolProperty(
+        name="Exact Volume",
+        description="Use the invertible network, which cannot change volume. Slower, and holds handles less tightly",
+        options=set(),
+    )
+    device: EnumProperty(name="Device", description="Where the engine computes", items=DEVICES, options=set())
+    overrides: StringProperty(description="The settings that differ from the preset's, as JSON")
+    radius: number_setting(
+        "radius",
+        "Patch Radius",
+        "Size of the patches that are kept rigid, with the shape scaled to about 1.6 across. Smaller follows finer detail",
+        precision=3,
+        step=0.1,
+    )
+    density: number_setting("density", "Patch Density", "Points in each patch. More is slower", soft_max=64)
+    steps: number_setting("steps", "Steps", "Training steps for the deformation. More is slower and more exact")
+    volume: number_setting("volume", "Keep Volume", "How strongly volume is preserved; 0 lets it change freely")
+    seed: number_setting("seed", "Seed", "The same seed gives the same pose on the same device")
+    disk: disk_setting()
+    patches: number_setting("patches", "Patches", "How many patches the deformation is trained on at a time")
+    width: number_setting("width", "Width", "Neurons in each layer of the deformation network")
+    handle_weight: number_setting("handle_weight", "Handle Weight", "Weight of the loss that pulls handles home")
+    arap_weight: number_setting("arap_weight", "ARAP Weight", "Weight of the loss that keeps patches rigid")
+    sdf_steps: number_setting("sdf_steps", "SDF Steps", "Training steps for fitting the distance field to the mesh")
+    sdf_width: number_setting("sdf_width", "SDF Width", "Neurons in each layer of the distance field")
+    sdf_samples: number_setting("sdf_samples", "SDF Samples", "Points drawn for each step of fitting the field")
+
+    mask_group: StringProperty(
+        name="Mask", description="Only this vertex group moves. Leave empty to let the whole mesh move"
+    )
+    stiffness_group: StringProperty(
+        name="Stiffness", description="This vertex group resists bending: weight 0 is normal, 1 is rigid"
+    )
+    symmetry: BoolProperty(
+        name="X Symmetry",
+        description="Mirror every handle and its motion across the mesh's own X axis",
+        options=set(),
+    )
+    show_held: BoolProperty(
+        name="Show Held Surface",
+        description="Tint what each handle holds: blue where it pins, orange where it moves",
+        default=True,
+        options=set(),
+    )
+    show_strain: BoolProperty(
+        name="Show Strain",
+        description=f"Keep a colour attribute '{strain.ATTRIBUTE}' that turns red where the pose stretches or squeezes",
+        options=set(),
+        update=_switch_strain,
+    )
+
+
+class ImplicitArapPreview(bpy.types.PropertyGroup):
+    """`Key.implicit_arap`: what Live has to put back. It is kept with the keys so that undo cannot part the two."""
+
+    made_basis: BoolProperty(description="The mesh had no shape keys before Live")
+    muted: CollectionProperty(type=bpy.types.PropertyGroup, description="The poses that the preview stands in for")
+
+
+classes = (ImplicitArapHandle, ImplicitArapCompanion, ImplicitArapErrors, ImplicitArapObject, ImplicitArapPreview)
+
+
+def register() -> None:
+    bpy.types.Object.implicit_arap = PointerProperty(type=ImplicitArapObject)
+    bpy.types.Key.implicit_arap = PointerProperty(type=ImplicitArapPreview)
+
+
+def unregister() -> None:
+    del bpy.types.Object.implicit_arap, bpy.types.Key.implicit_arap

@@ -1,0 +1,39 @@
+"""The colour attribute that shows where a pose stretches or squeezes the surface."""
+
+import bpy
+import numpy as np
+
+from ..core import metrics
+from . import keys, meshes
+
+ATTRIBUTE = "ARAP Strain"
+_STOPS = (0.0, 0.1, 0.2)  # relative change of edge length
+_COLOURS = np.array([(0.35, 0.5, 0.8, 1), (1.0, 0.8, 0.1, 1), (0.9, 0.02, 0.02, 1)])
+
+
+def switch(lead: bpy.types.Object, context: bpy.types.Context) -> None:
+    """Follow a click on Show Strain."""
+    companions = [entry.mesh for entry in lead.implicit_arap.companions if entry.mesh]
+    with meshes.object_mode():
+        for obj in (lead, *companions):
+            if lead.implicit_arap.show_strain:
+                paint(obj)
+            elif obj.type == "MESH" and ATTRIBUTE in obj.data.color_attributes:
+                obj.data.color_attributes.remove(obj.data.color_attributes[ATTRIBUTE])
+    if context.area and context.area.type == "VIEW_3D":
+        context.space_data.shading.color_type = "VERTEX" if lead.implicit_arap.show_strain else "MATERIAL"
+
+
+def paint(obj: bpy.types.Object) -> None:
+    """Colour `obj` by the strain of the pose it shows now."""
+    if obj.type != "MESH" or not obj.data.polygons or obj.data.library:
+        return
+    to_world = np.array(obj.matrix_world)[:3, :3].T
+    rest, posed = (keys.mixed(obj, posed=posed) @ to_world for posed in (False, True))
+    amount = np.abs(metrics.strain(rest, posed, meshes.triangles(obj.data)))
+    colours = np.stack([np.interp(amount, _STOPS, channel) for channel in _COLOURS.T], axis=1)
+    attributes = obj.data.color_attributes
+    if ATTRIBUTE not in attributes:
+        attributes.active_color = attributes.new(ATTRIBUTE, "FLOAT_COLOR", "POINT")
+    attributes[ATTRIBUTE].data.foreach_set("color", colours.astype(np.float32).ravel())
+    obj.data.update_tag()
