@@ -1,0 +1,108 @@
+"""Invertible networks: six coordinate-splitting layers, each with a Jacobian of determinant 1.
+
+A layer singles out one coordinate w. It lifts w by a function of the other two, (u, v), and then turns and
+shifts (u, v) by functions of the new w. Either half leaves its own input alone, so it can be undone exactly.
+"""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from ..fields.fourier import Perceptron
+
+LAYERS = 6
+_SPAN = 0.6  # the series resolves most finely within about twice this of the origin
+
+
+class Coupling(nn.Module):
+    """Maps (N, 3) points through the layers and then through one fixed rigid motion. It starts as the identity."""
+
+    rigid: Tensor  # (3, 4)
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.width = width
+        self.register_buffer("rigid", torch.eye(3, 4, device="cpu"))
+
+    def lift(self, layer: int, u: Tensor, v: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def turn(self, layer: int, w: Tensor) -> Tensor:
+        """(3, N): the angle, and the shifts of u and v."""
+        raise NotImplementedError
+
+    def forward(self, points: Tensor) -> Tensor:
+        return self._trace(points)[0]
+
+    def inverse(self, points: Tensor) -> Tensor:
+        w, u, v = ((points - self.rigid[:, 3]) @ self.rigid[:, :3]).T.contiguous()
+        for layer in reversed(range(LAYERS)):
+            u, v, w = w, u, v
+            angle, along_u, along_v = self.turn(layer, w)
+            u, v = _turned(u - along_u, v - along_v, -angle)
+            w = w - self.lift(layer, u, v)
+        return torch.stack([w, u, v], dim=1)
+
+    def with_rotations(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        """The moved points, and (N, 3, 3): the product of the turns that each went through."""
+        moved, angles = self._trace(points)
+        w, u, v = torch.eye(3, dtype=points.dtype, device=points.device)
+        for angle in angles:
+            w, u, v = *_turned(u, v, angle[:, None]), w
+        return moved, self.rigid[:, :3] @ torch.stack([w, u, v], dim=1)
+
+    def _trace(self, points: Tensor) -> tuple[Tensor, list[Tensor]]:
+        w, u, v = points.T.contiguous()
+        angles = []
+        for layer in range(LAYERS):
+            w = w + self.lift(layer, u, v)
+            angle, along_u, along_v = self.turn(layer, w)
+            u, v = _turned(u, v, angle)
+            w, u, v = u + along_u, v + along_v, w  # the next axis has its turn; after six, x is first again
+            angles.append(angle)
+        return torch.stack([w, u, v], dim=1) @ self.rigid[:, :3].T + self.rigid[:, 3], angles
+
+
+class SeriesCoupling(Coupling):
+    """The fast network. Each function is a cosine series of `width` terms an axis, and levels off far away."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__(width)
+        self.lifts = nn.Parameter(torch.zeros(LAYERS, width, width, device="cpu"))
+        self.turns = nn.Parameter(torch.zeros(LAYERS, 3, width, device="cpu"))
+        order = torch.arange(width, dtype=torch.float32, device="cpu")
+        self.speeds: Tensor
+        self.heights: Tensor  # falling with the order, so that training finds the smooth part first
+        self.register_buffer("speeds", math.pi * order[:, None], persistent=False)
+        self.register_buffer("heights", 1 / (1 + order), persistent=False)
+
+    def lift(self, layer: int, u: Tensor, v: Tensor) -> Tensor:
+        coefficients = self.lifts[layer] * self.heights * self.heights[:, None]
+        return (coefficients @ self._terms(u) * self._terms(v)).sum(0)
+
+    def turn(self, layer: int, w: Tensor) -> Tensor:
+        return self.turns[layer] * self.heights @ self._terms(w)
+
+    def _terms(self, coordinate: Tensor) -> Tensor:
+        return torch.cos(self.speeds * torch.sigmoid(coordinate / _SPAN))
+
+
+class PerceptronCoupling(Coupling):
+    """The paper's network. Each function is a perceptron of three layers on Fourier features."""
+
+    def __init__(self, width: int, generator: torch.Generator | None = None) -> None:
+        super().__init__(width)
+        self.lifts = nn.ModuleList(Perceptron(2, 1, width, 3, generator) for _ in range(LAYERS))
+        self.turns = nn.ModuleList(Perceptron(1, 3, width, 3, generator) for _ in range(LAYERS))
+
+    def lift(self, layer: int, u: Tensor, v: Tensor) -> Tensor:
+        return self.lifts[layer](torch.stack([u, v], dim=1))[:, 0]
+
+    def turn(self, layer: int, w: Tensor) -> Tensor:
+        return self.turns[layer](w[:, None]).T
+
+
+def _turned(u: Tensor, v: Tensor, angle: Tensor) -> tuple[Tensor, Tensor]:
+    cosine, sine = angle.cos(), angle.sin()
+    return cosine * u - sine * v, sine * u + cosine * v

@@ -1,0 +1,174 @@
+"""A signed distance field in the user's units: a base field, and the deformations it has been through."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ..deformation.coupling import Coupling
+from ..errors import InputError
+from ..progress import Progress, silent
+from ..shape.frame import Frame
+from .extraction import DEFAULT_RESOLUTION, extract
+from .function import FunctionField
+from .rendering import DEFAULT_SIZE, DEFAULT_VIEW, render
+
+_CHUNK = 16_384
+_LOOK_BACK = 0.05  # of the domain's size
+
+
+class Field(nn.Module):
+    """Maps (N, 3) points to (N,) signed distances, negative inside, differentiably.
+
+    Get one from `load_field`, `fit_field`, `wrap_field` or `deform_field`.
+    `bounds` is the (2, 3) lowest and highest corner of a box around the shape.
+    """
+
+    def __init__(self, base: "Base", deformations: Sequence["Deformation"], bounds: np.ndarray) -> None:
+        super().__init__()
+        self.base = base
+        self.deformations = nn.ModuleList(deformations)
+        self.bounds = bounds
+        self.requires_grad_(False)
+
+    def forward(self, points: Tensor) -> Tensor:
+        return self.base(self._backwards(_tensor(points))).reshape(points.shape[:-1])
+
+    def to_posed(self, points: Any) -> Any:
+        """Where all the deformations take (N, 3) points of the base shape. An array gives an array."""
+        return self._mapped(self._forwards, points)
+
+    def to_rest(self, points: Any) -> Any:
+        """The inverse of `to_posed`."""
+        return self._mapped(self._backwards, points)
+
+    def extract(
+        self, resolution: int = DEFAULT_RESOLUTION, level: float = 0.0, progress: Progress | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Vertices and outward triangles of a level set, with `resolution` cells along the longest side of `bounds`."""
+        return extract(self.distances, self.bounds, resolution, level, progress or silent)
+
+    def render(
+        self, size: int = DEFAULT_SIZE, view: Sequence[float] = DEFAULT_VIEW, progress: Progress | None = None
+    ) -> np.ndarray:
+        """A sphere-traced (size, size, 3) uint8 picture. `view` is azimuth and elevation in degrees, with Y up."""
+        return render(self.distances, self.bounds, size, view, progress or silent)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes one .safetensors file, whole or not at all."""
+        from .storage import write_field  # which builds Fields, and so imports this module
+
+        write_field(Path(path), self)
+
+    def distances(self, points: np.ndarray) -> np.ndarray:
+        """The field at any number of (N, 3) points in an array."""
+        return self._mapped(self, np.asarray(points))
+
+    def _forwards(self, points: Tensor) -> Tensor:
+        for deformation in self.deformations:
+            points = deformation(points)
+        return points
+
+    def _backwards(self, points: Tensor) -> Tensor:
+        for deformation in reversed(self.deformations):
+            points = deformation(points, inverse=True)
+        return points
+
+    def _mapped(self, function: Callable[[Tensor], Tensor], points: Any) -> Any:
+        if isinstance(points, Tensor):
+            return function(_tensor(points)).reshape(points.shape)
+        with torch.no_grad():
+            parts = _tensor(np.asarray(points)).split(_CHUNK)
+            return np.concatenate([function(part).cpu().numpy() for part in parts], dtype=np.float64)
+
+
+class Framed(nn.Module):
+    """A network that works in its own frame, and in its own precision and place whatever the points' are."""
+
+    def __init__(self, network: nn.Module, frame: Frame) -> None:
+        super().__init__()
+        self.network, self.frame = network, frame
+
+    def into(self, points: Tensor) -> Tensor:
+        local = (points - points.new_tensor(self.frame.center)) * self.frame.scale
+        like = _first_tensor(self.network)
+        return local.float() if like is None else local.to(like)
+
+
+class Deformation(Framed):
+    network: Coupling
+
+    def forward(self, points: Tensor, inverse: bool = False) -> Tensor:
+        local = self.into(points)
+        moved = self.network.inverse(local) if inverse else self.network(local)
+        return points + (moved - local).to(points) / self.frame.scale
+
+
+class Base(Framed):
+    """An undeformed field, trusted in the box `domain` of its frame and continued as a distance beyond it."""
+
+    def __init__(self, network: nn.Module, frame: Frame, domain: np.ndarray) -> None:
+        super().__init__(network, frame)
+        self.domain = domain
+
+    def forward(self, points: Tensor) -> Tensor:
+        local = self.into(points)
+        edge = local.clamp(*local.new_tensor(self.domain))
+        values = self.network(edge)
+        outside = torch.nonzero((local != edge).any(1))[:, 0]
+        if len(outside):
+            values = values.index_put((outside,), self._continued(local[outside], edge[outside], values[outside]))
+        return values.to(points) / self.frame.scale
+
+    def _continued(self, points: Tensor, edge: Tensor, at_edge: Tensor) -> Tensor:
+        """Along a line, the squared distance to a point is t^2 + b t + c. A second sample, further in, gives b."""
+        beyond = (points - edge).norm(dim=1).clamp(min=1e-30)
+        back = _LOOK_BACK * float(np.ptp(self.domain, axis=0).min())
+        further_in = self.network(edge - back * (points - edge) / beyond[:, None])
+        clear = at_edge.clamp(min=0)
+        slope = torch.minimum(((clear**2 + back**2 - further_in * further_in.abs()) / back).clamp(min=0), 2 * clear)
+        return (beyond**2 + slope * beyond + clear**2 + 1e-30).sqrt() + at_edge - clear
+
+
+def undeformed(network: nn.Module, frame: Frame, domain: np.ndarray | None = None) -> Field:
+    """The Field of a network that holds in `domain`, or else in the cube [-1, 1]^3, of `frame`."""
+    domain = np.array([[-1.0] * 3, [1.0] * 3]) if domain is None else domain
+    return Field(Base(network, frame, domain), [], frame.out_of(domain))
+
+
+def wrap_field(function: Callable[[Any], Any], bounds: Any, *, flip_sign: bool = False) -> Field:
+    """The Field of a torch module or function from (N, 3) points to (N,) distances, which holds within `bounds`.
+
+    `bounds` is ((x, y, z) lowest, (x, y, z) highest), or two numbers for a cube. `flip_sign`: it is positive inside.
+    """
+    box = checked_bounds(bounds)
+    return undeformed(FunctionField(function, box, -1.0 if flip_sign else 1.0), Frame(np.zeros(3), 1.0), box)
+
+
+def checked_bounds(bounds: Any) -> np.ndarray:
+    """(2, 3): the lowest and highest corner."""
+    try:
+        numbers = np.array(bounds, np.float64)
+        box = np.broadcast_to(numbers.reshape(2, -1), (2, 3)).copy()
+    except (TypeError, ValueError):
+        numbers, box = np.empty(0), np.zeros((2, 3))
+    if numbers.shape not in ((2,), (6,), (2, 3)) or not (np.abs(box) < 1e15).all() or (box[1] - box[0] < 1e-15).any():
+        raise InputError("The bounds are not a box. Give the lowest x, y, z and then the highest x, y, z.")
+    return box
+
+
+def _first_tensor(module: nn.Module) -> Tensor | None:
+    return next(module.parameters(), next(module.buffers(), None))
+
+
+def _tensor(points: Any) -> Tensor:
+    """(N, 3) floats. An array stays on the CPU, where float64 keeps far-away shapes precise."""
+    if isinstance(points, np.ndarray) and points.dtype.kind in "iuf":
+        points = torch.from_numpy(np.array(points, np.float64))
+    if not isinstance(points, Tensor) or points.shape[-1:] != (3,):
+        raise InputError("The points cannot be read. Give a tensor with one row of x, y, z for each.")
+    return (points if points.is_floating_point() else points.float()).reshape(-1, 3)

@@ -1,0 +1,73 @@
+"""Fits a field that is a true distance in the whole cube, and keeps the mesh's detail."""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..device import choose_device, fall_back
+from ..progress import Progress, silent
+from ..settings import Settings
+from ..shape.frame import Frame
+from ..shape.mesh import checked_mesh
+from ..shape.proxy import make_proxy
+from ..shape.solid import Solid
+from .eikonal import fit_fourier_field
+from .extraction import doubled
+from .field import Field, undeformed
+from .grid import GridField
+from .regression import regress
+
+_STAGE = "Measuring distances"
+# Each grid's cells a side, and within how many of them from the surface it corrects the grids before it.
+_GRIDS = {24: np.inf, 48: 6.0, 96: 3.0, 192: 2.2}
+_PROXY_POINTS = {"draft": 25_000, "default": 100_000, "paper": 100_000}
+_GRID_BUDGET = {"sdf_steps": 6, "sdf_samples": 120_000}  # few and large steps, since the grids start close
+_BATCHES = 2
+
+
+def fit_field(vertices: Any, faces: Any, *, progress: Progress | None = None, **settings: Any) -> Field:
+    """The neural signed distance field of any mesh. An open or thin part becomes a shell around itself."""
+    report = progress or silent
+    chosen = Settings.of(**settings)
+    if chosen.preset != "paper":
+        chosen = Settings.of(**_GRID_BUDGET | {name: value for name, value in settings.items() if value is not None})
+    vertices, triangles = checked_mesh(vertices, faces)
+    report(_STAGE, 0.0)
+    used = np.zeros(len(vertices), bool)
+    used[triangles] = True
+    frame = Frame.around(vertices[used])
+    solid = Solid(make_proxy(frame.into(vertices), triangles, _PROXY_POINTS[chosen.preset]))
+    fit = fit_fourier_field if chosen.preset == "paper" else _fit_grids
+    device = choose_device(chosen.device)
+    try:
+        network = fit(solid, chosen, device, report)
+    except RuntimeError as error:
+        network = fit(solid, chosen, fall_back(device, error), report)
+    return undeformed(network.cpu(), frame)
+
+
+def _fit_grids(solid: Solid, settings: Settings, device: torch.device, progress: Progress) -> GridField:
+    """Starts each grid at the error that the coarser ones leave, then trains all on points of the surface.
+
+    Training from nothing would leave the fine grids full of noise wherever samples are sparse.
+    """
+    cells = tuple(_GRIDS)[: 3 if settings.preset == "draft" else None]
+    field = GridField(cells, settings.sdf_width, torch.Generator().manual_seed(settings.seed))
+    corrections: list[np.ndarray] = []
+    values = np.zeros((cells[0] + 1,) * 3, np.float32)
+    for size in cells:
+        progress(_STAGE, size / cells[-1] / 2)
+        values = doubled(values) if corrections else values
+        near = np.nonzero(np.abs(values) < _GRIDS[size] * 2 / size)
+        correction = np.zeros_like(values)
+        correction[near] = solid.signed_distance(np.stack(near, axis=1) * 2 / size - 1) - values[near]
+        values += correction
+        corrections.append(correction.ravel())
+    with torch.no_grad():
+        field.features[:, 0] = torch.from_numpy(np.concatenate(corrections))
+        field.output.zero_()
+    surface = solid.sample_surface(_BATCHES * settings.sdf_samples, np.random.default_rng(settings.seed))[0]
+    points = torch.as_tensor(surface, dtype=torch.float32, device=device)
+    regress(field.to(device), points, 0 * points[:, 0], settings.sdf_steps, settings.sdf_samples, progress)
+    return field

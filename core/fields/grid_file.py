@@ -1,0 +1,96 @@
+"""Distance grids in NumPy's .npy and .npz files."""
+
+import math
+import tokenize
+import zipfile
+import zlib
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import torch
+from numpy.lib import format as npy
+
+from .. import limits
+from ..errors import InputError, warn
+from ..shape.frame import Frame
+from .field import Field, checked_bounds, undeformed
+from .sampled import SampledField
+
+MAX_SAMPLES = 1024**3
+_GRID_NAMES = ("sdf", "distances", "values")
+_UNREADABLE = (ValueError, EOFError, OSError, SyntaxError, TypeError, RuntimeError, OverflowError)
+
+
+def read_grid(path: Path, bounds: Any, flip_sign: bool) -> Field:
+    try:
+        if zipfile.is_zipfile(path):
+            values, stored = _read_archive(path)
+        else:
+            with open(path, "rb") as file:
+                values, stored = _read_array(file), None
+    except InputError:
+        raise
+    except (*_UNREADABLE, zipfile.BadZipFile, zlib.error, tokenize.TokenError) as error:
+        raise InputError("It is cut off, or not a NumPy file of numbers. Save it again with numpy.save.") from error
+    values = values.squeeze()
+    if values.ndim != 3 or values.dtype.kind not in "if":
+        raise InputError(
+            f"It holds {values.dtype} of the shape {values.shape}, which is not a distance grid. "
+            "Give signed numbers, indexed [x, y, z]."
+        )
+    if bounds is None and stored is None:
+        raise InputError(
+            "It does not say where its grid lies. Give the bounds (--bounds), or store them as `bounds` in an .npz."
+        )
+    field = field_of_grid(values, checked_bounds(stored if bounds is None else bounds), -1.0 if flip_sign else 1.0)
+    corners = values[:: len(values) - 1, :: values.shape[1] - 1, :: values.shape[2] - 1]
+    if ((corners > 0) if flip_sign else (corners < 0)).all():
+        warn("The grid's corners are inside the shape. If that is not meant, switch its sign (--flip-sign).")
+    return field
+
+
+def field_of_grid(values: np.ndarray, bounds: np.ndarray, sign: float = 1.0) -> Field:
+    """The field of distances `values[x, y, z]` whose first and last samples lie on the corners of `bounds`."""
+    frame = Frame(bounds.mean(axis=0), 2 / float(np.ptp(bounds, axis=0).max()))
+    with np.errstate(over="ignore"):
+        scaled = np.multiply(values, sign * frame.scale, dtype=np.float32, order="C")
+    if bad := np.count_nonzero(~np.isfinite(scaled)):
+        raise InputError(f"{bad:,} of the grid's values are NaN or infinite. Give a distance at every sample.")
+    domain = frame.into(bounds)
+    return undeformed(SampledField(torch.from_numpy(scaled), torch.from_numpy(domain).float()), frame, domain)
+
+
+def _read_archive(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
+    """The grid of an .npz, and its `bounds` if it has them."""
+    with zipfile.ZipFile(path) as archive:
+
+        def read(name: str, part: Any) -> Any:
+            with archive.open(f"{name}.npy") as file:
+                return part(file)
+
+        names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+        grids = [name for name in names if sum(size > 1 for size in read(name, _shape)) == 3]
+        if len(grids) > 1:
+            grids = [name for name in grids if name in _GRID_NAMES]
+        if len(grids) != 1:
+            raise InputError(
+                f"Its arrays ({', '.join(names) or 'none'}) have no single distance grid among them. "
+                "Store one array with three axes, or name the right one `sdf`."
+            )
+        return read(grids[0], _read_array), read("bounds", _read_array) if "bounds" in names else None
+
+
+def _shape(file: IO[bytes]) -> tuple[int, ...]:
+    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    return shape if dtype.kind in "biuf" else ()
+
+
+def _read_array(file: IO[bytes]) -> np.ndarray:
+    shape = _shape(file)
+    if not shape:
+        raise ValueError("not an array of numbers")
+    limits.require_at_most(math.prod(shape), MAX_SAMPLES, "grid samples", "Use a coarser grid.")
+    file.seek(0)
+    return npy.read_array(file, allow_pickle=False)

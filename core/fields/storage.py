@@ -1,0 +1,134 @@
+"""Our field file: safetensors, with the architecture, the frames and the chain of deformations in its header."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from safetensors import SafetensorError, safe_open
+from safetensors.torch import save
+from torch import Tensor, nn
+
+from ..atomic import atomic_write
+from ..deformation.coupling import PerceptronCoupling, SeriesCoupling
+from ..errors import InputError, warn
+from ..files.meshes import check_output
+from ..settings import RANGES
+from ..shape.frame import Frame
+from .field import Base, Deformation, Field, Framed, checked_bounds
+from .fourier import FourierField
+from .function import FunctionField
+from .grid import GridField
+from .grid_file import field_of_grid
+from .sampled import SampledField
+from .suffixes import OWN_SUFFIX
+
+FORMAT = "implicit-arap-field"
+FORMAT_VERSION = 1
+_BASES: dict[str, type] = {"feature-grids": GridField, "fourier": FourierField, "samples": SampledField}
+_DEFORMATIONS: dict[str, type] = {"series-coupling": SeriesCoupling, "perceptron-coupling": PerceptronCoupling}
+_FUNCTION_SAMPLES = 192
+_MAX_CELLS = 320**3
+_ROWS = "feature_rows"
+
+
+def write_field(path: Path, field: Field) -> None:
+    check_output(path, (OWN_SUFFIX,))
+    if isinstance(field.base.network, FunctionField):
+        warn(f"A file holds no code, so the function is saved as a grid of {_FUNCTION_SAMPLES} samples a side.")
+        field = Field(_sampled(field.base), list(field.deformations), field.bounds)
+    layout = {
+        "bounds": field.bounds.tolist(),
+        "base": _description(field.base) | {"domain": field.base.domain.tolist()},
+        "deformations": [_description(deformation) for deformation in field.deformations],
+    }
+    tensors = {name: tensor.to("cpu", torch.float32).contiguous() for name, tensor in field.state_dict().items()}
+    if isinstance(field.base.network, GridField):  # its fine grids are empty away from the surface
+        features = tensors["base.network.features"]
+        rows = torch.nonzero(features.any(dim=1))[:, 0]
+        tensors |= {"base.network.features": features[rows], f"base.network.{_ROWS}": rows.int()}
+    content = save(tensors, {"format": FORMAT, "version": str(FORMAT_VERSION), "layout": json.dumps(layout)})
+    with atomic_write(path) as file:
+        file.write(content)
+
+
+def read_field(path: Path) -> Field:
+    try:
+        with safe_open(path, "pt") as file:
+            header = file.metadata() or {}
+            _check_header(header)
+            # Copied, so that the field outlives the file and the file can be replaced.
+            tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
+    except (SafetensorError, OSError) as error:
+        raise InputError("It is cut off, or not a safetensors file. Copy or save it again.") from error
+    try:
+        layout = json.loads(header["layout"])
+        entry = layout["base"]
+        base = Base(_network(entry, _BASES, tensors, "base"), _frame(entry), checked_bounds(entry["domain"]))
+        deformations = [
+            Deformation(_network(entry, _DEFORMATIONS, tensors, f"deformations.{number}"), _frame(entry))
+            for number, entry in enumerate(layout["deformations"])
+        ]
+        if tensors:
+            raise ValueError("tensors are left over")
+        return Field(base, deformations, checked_bounds(layout["bounds"]))
+    except (KeyError, TypeError, ValueError, RuntimeError, OverflowError, IndexError) as error:
+        raise InputError("It is damaged: its header and its weights do not make a field. Save it again.") from error
+
+
+def _check_header(header: dict[str, str]) -> None:
+    version = header.get("version", "")
+    if header.get("format") != FORMAT or not (version.isdecimal() and len(version) < 10):
+        raise InputError("It holds other weights than a field's. Give a file that `fit` or `deform` wrote.")
+    if int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"It is a newer field file (version {version}) than this program reads ({FORMAT_VERSION}). "
+            "Update Implicit-ARAP."
+        )
+
+
+def _description(part: Framed) -> dict[str, Any]:
+    kind = next(name for name, known in (_BASES | _DEFORMATIONS).items() if type(part.network) is known)
+    sizes = {size: getattr(part.network, size) for size in ("cells", "width") if hasattr(part.network, size)}
+    return {"kind": kind, **sizes, "center": part.frame.center.tolist(), "scale": float(part.frame.scale)}
+
+
+def _frame(entry: dict[str, Any]) -> Frame:
+    frame = Frame(np.array(entry["center"], np.float64).reshape(3), float(entry["scale"]))
+    if not (np.isfinite(frame.center).all() and 0 < frame.scale < np.inf):
+        raise ValueError("the frame is not finite")
+    return frame
+
+
+def _network(entry: dict[str, Any], kinds: dict[str, type], tensors: dict[str, Tensor], place: str) -> nn.Module:
+    """Builds the network that `entry` describes, and takes its weights out of `tensors`."""
+    prefix = f"{place}.network."
+    weights = {name.removeprefix(prefix): tensors.pop(name) for name in list(tensors) if name.startswith(prefix)}
+    if not all(weight.isfinite().all() for weight in weights.values()):
+        raise ValueError("weights are not finite")
+    kind = kinds[entry["kind"]]
+    if kind is SampledField:
+        if weights["values"].dim() != 3 or min(weights["values"].shape) < 2:
+            raise ValueError("the samples are not a grid")
+        return SampledField(
+            weights["values"].float(), torch.from_numpy(checked_bounds(weights["domain"].numpy())).float()
+        )
+    # Sizes are checked first, so that a wrong header cannot ask for all the memory there is.
+    cells = tuple(entry["cells"]) if kind is GridField else ()
+    fits = min(cells, default=1) >= 1 and sum(size**3 for size in cells) <= _MAX_CELLS
+    if not (fits and 1 <= entry["width"] <= RANGES["width"][1]):
+        raise ValueError("a size is out of range")
+    network = GridField(cells, entry["width"]) if kind is GridField else kind(entry["width"])
+    if kind is GridField:
+        rows = weights.pop(_ROWS).long()
+        weights["features"] = torch.zeros_like(network.features).index_copy_(0, rows, weights["features"])
+    network.load_state_dict(weights)
+    return network
+
+
+def _sampled(base: Base) -> Base:
+    x, y, z = np.linspace(*base.domain, _FUNCTION_SAMPLES).T
+    field = Field(base, [], base.domain)
+    planes = [field.distances(np.stack(np.meshgrid(at, y, z, indexing="ij"), axis=-1).reshape(-1, 3)) for at in x]
+    return field_of_grid(np.reshape(planes, (len(x), len(y), len(z))), base.domain).base
