@@ -1,5 +1,6 @@
-"""Lint, check types and run the tests: `python tools/check.py [pytest arguments]`."""
+"""Lint, check types and run the tests. Other arguments go to pytest."""
 
+import argparse
 import os
 import shutil
 import subprocess
@@ -7,9 +8,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-from environment import ROOT, ready_python
+from environment import ROOT, clean_variables, other_blenders, ready_python
 
 ADDON_SOURCE = ("__init__.py", "core", "operators", "panels", "scene")
+
+
+def run(python: Path, module: str, *arguments: str, folder: Path = ROOT) -> int:
+    return subprocess.call([str(python), "-m", module, *arguments], cwd=folder, env=clean_variables())
 
 
 def check_types(python: Path) -> int:
@@ -22,19 +27,25 @@ def check_types(python: Path) -> int:
                 shutil.copytree(ROOT / name, addon / name, ignore=shutil.ignore_patterns("__pycache__"))
             else:
                 shutil.copy2(ROOT / name, addon)
-        options = ["--config-file", ROOT / "pyproject.toml", "--cache-dir", ROOT / ".mypy_cache"]
-        return subprocess.call([python, "-m", "mypy", *options, "-p", "addon"], cwd=folder)
+        options = ["--config-file", str(ROOT / "pyproject.toml"), "--cache-dir", str(ROOT / ".mypy_cache")]
+        return run(python, "mypy", *options, "-p", "addon", folder=Path(folder))
 
 
 def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
+    parser.add_argument("--every-blender", action="store_true", help="repeat tests/blender in each other version")
+    arguments, for_pytest = parser.parse_known_args()
     python = ready_python()
-    os.chdir(ROOT)
     failed = {
-        "ruff check": subprocess.call([python, "-m", "ruff", "check"]),
-        "ruff format": subprocess.call([python, "-m", "ruff", "format", "--check"]),
+        "ruff check": run(python, "ruff", "check"),
+        "ruff format": run(python, "ruff", "format", "--check"),
         "mypy": check_types(python),
-        "pytest": subprocess.call([python, "-m", "pytest", *sys.argv[1:]]),
+        "pytest": run(python, "pytest", *for_pytest),
     }
+    if arguments.every_blender:
+        os.environ["IMPLICIT_ARAP_PYTHON"] = str(python)
+        for version, blender in other_blenders(python).items():
+            failed[f"pytest in Blender {version}"] = run(blender, "pytest", "tests/blender")
     if names := [name for name, code in failed.items() if code]:
         print(f"Failed: {', '.join(names)}", file=sys.stderr)
     return bool(names)
