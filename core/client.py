@@ -72,18 +72,15 @@ class Client:
         *,
         warm_start: bool = False,
         metrics: bool = True,
-        strain: bool = False,
         field: Message | None = None,
     ) -> Job:
-        """Gives `vertices` and `device`, and `metrics` and `strain` if asked for. With `field`, that is deformed."""
-        options = {"warm_start": warm_start, "metrics": metrics, "strain": strain, "field": field}
+        """Gives `vertices` and `device`, and `metrics` if asked for. With `field`, that is deformed."""
+        options = {"warm_start": warm_start, "metrics": metrics, "field": field}
         return self.request("solve", subject, handles=handles, settings=dict(settings), **options)
 
-    def preview(
-        self, subject: Subject, handles: Sequence[Handle], settings: Mapping[str, Any], *, strain: bool = False
-    ) -> Job:
+    def preview(self, subject: Subject, handles: Sequence[Handle], settings: Mapping[str, Any]) -> Job:
         """Like `solve`, but quick and rough. Dropped if a newer pose is asked for before it starts."""
-        return self.request("preview", subject, handles=handles, settings=dict(settings), strain=strain)
+        return self.request("preview", subject, handles=handles, settings=dict(settings))
 
     def patches(self, subject: Subject, handles: Sequence[Handle], settings: Mapping[str, Any]) -> Job:
         """Gives the fields of the patch mesh."""

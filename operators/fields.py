@@ -2,13 +2,17 @@
 """Import a field as a linked mesh, and export a pose as a field."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import bpy
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.fields.extraction import RESOLUTIONS
+from ..core.fields.suffixes import FIELD_SUFFIXES, OWN_SUFFIX
+from ..core.jobs import Job
 from ..core.progress import Progress
 from ..scene import engine, exchange, links, selection
 from ..scene.activity import Steps
@@ -16,7 +20,6 @@ from ..scene.posing import Posing
 from ..scene.tuning import engine_settings
 from .running import Running
 
-_SUFFIX = ".safetensors"
 _VISIBLE_DIFFERENCE = 0.005  # of the diagonal
 
 
@@ -49,13 +52,13 @@ class IMPLICIT_ARAP_OT_import_field(_FileDialog, bpy.types.Operator):
     bl_options: ClassVar[set[str]] = {"UNDO"}
 
     filepath: bpy.props.StringProperty(name="File", description="The field to import", subtype="FILE_PATH")
-    filter_glob: bpy.props.StringProperty(default="*.safetensors;*.pt;*.npy;*.npz", options={"HIDDEN"})
+    filter_glob: bpy.props.StringProperty(default=";".join(f"*{end}" for end in FIELD_SUFFIXES), options={"HIDDEN"})
     resolution: bpy.props.IntProperty(
         name="Resolution",
         description="Cells along the longest side. It sets the detail of the mesh only; the field keeps all of its own",
         default=128,
-        min=8,
-        max=1024,
+        min=RESOLUTIONS[0],
+        max=RESOLUTIONS[1],
     )
     flip_sign: bpy.props.BoolProperty(name="Flip Sign", description="The file's values are positive inside the shape")
     bounds_min: bpy.props.FloatVectorProperty(
@@ -88,7 +91,7 @@ class IMPLICIT_ARAP_OT_export_field(_FileDialog, bpy.types.Operator):
     bl_label = "Export Field"
 
     filepath: bpy.props.StringProperty(name="File", description="The field to write", subtype="FILE_PATH")
-    filter_glob: bpy.props.StringProperty(default=f"*{_SUFFIX}", options={"HIDDEN"})
+    filter_glob: bpy.props.StringProperty(default=f"*{OWN_SUFFIX}", options={"HIDDEN"})
     check_existing: bpy.props.BoolProperty(default=True, options={"HIDDEN"})
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
@@ -96,18 +99,19 @@ class IMPLICIT_ARAP_OT_export_field(_FileDialog, bpy.types.Operator):
         if lead is None:
             self.report({"ERROR"}, "No mesh is selected. Select the mesh to export.")
             return {"CANCELLED"}
-        self.filepath = os.path.join(os.path.dirname(self.filepath), f"{bpy.path.clean_name(lead.name)}_posed{_SUFFIX}")
+        name = f"{bpy.path.clean_name(lead.name)}_posed{OWN_SUFFIX}"
+        self.filepath = os.path.join(os.path.dirname(self.filepath), name)
         return super().invoke(context, event)
 
     def check(self, context: bpy.types.Context) -> bool:
         """Blender's call after each edit of the name, so that it warns of overwriting the file that is written."""
         typed = self.filepath
         if os.path.basename(typed):
-            self.filepath = bpy.path.ensure_ext(typed, _SUFFIX)
+            self.filepath = bpy.path.ensure_ext(typed, OWN_SUFFIX)
         return self.filepath != typed
 
     def steps(self, progress: Progress) -> Steps:
-        target = engine.typed_path(bpy.path.ensure_ext(self.filepath, _SUFFIX))
+        target = engine.typed_path(bpy.path.ensure_ext(self.filepath, OWN_SUFFIX))
         if not os.path.basename(self.filepath) or not target.parent.is_dir():
             raise InputError(f"Cannot write {target}. Give a file name in a folder that exists.")
         _require_unlinked(target)
@@ -119,7 +123,7 @@ class IMPLICIT_ARAP_OT_export_field(_FileDialog, bpy.types.Operator):
             yield engine.client().request("fit", exchange.as_shown(objects), settings=settings, path=str(target))
         return f"Wrote {target}."
 
-    def _deform_linked(self, target: Path) -> Any:
+    def _deform_linked(self, target: Path) -> Iterator[Job]:
         posing = Posing(bpy.context, needs_handles=False)
         shown, slack = posing.figure.shown(), _VISIBLE_DIFFERENCE * posing.figure.diagonal
         arguments = {"handles": posing.handles, "settings": posing.settings, "field": links.source_of(posing)}

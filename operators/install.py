@@ -8,21 +8,18 @@ from ..core.errors import ImplicitArapError
 from ..core.folders import cache_files
 from ..core.install.task import Task
 from ..scene import engine, setup
+from .running import reporting
 
 _REDRAW_SECONDS = 0.2
 
 
 class _SetupOperator(bpy.types.Operator):
-    bl_options: ClassVar = {"INTERNAL"}
+    bl_options: ClassVar[set[str]] = {"INTERNAL"}
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
         cls.poll_message_set("The engine is being installed or checked")
         return not setup.busy()
-
-    def refuse(self, error: ImplicitArapError) -> set[str]:
-        self.report({"ERROR"}, str(error))
-        return {"CANCELLED"}
 
 
 class _TaskOperator(_SetupOperator):
@@ -31,12 +28,10 @@ class _TaskOperator(_SetupOperator):
     def start(self) -> Task:
         raise NotImplementedError
 
+    @reporting
     def execute(self, context: bpy.types.Context) -> set[str]:
-        try:
-            task = self.start()
-            trial = task.result()
-        except ImplicitArapError as error:
-            return self.refuse(error)
+        task = self.start()
+        trial = task.result()
         for warning in task.job.warnings:
             self.report({"WARNING"}, warning)
         self.report({"INFO"}, f"The engine works, on {trial['device']}.")
@@ -46,35 +41,39 @@ class _TaskOperator(_SetupOperator):
         try:
             self.start()
         except ImplicitArapError as error:
-            return self.refuse(error)
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
         if not bpy.app.timers.is_registered(_redraw):
             bpy.app.timers.register(_redraw, persistent=True)
         return {"FINISHED"}
 
 
-class InstallEngine(_TaskOperator):
+class IMPLICIT_ARAP_OT_install_engine(_TaskOperator):
+    """Put PyTorch and the engine's other packages into a private folder. Blender itself is not changed"""
+
     bl_idname = "implicit_arap.install_engine"
     bl_label = "Install Engine"
-    bl_description = "Put PyTorch and the engine's other packages into a private folder. Blender itself is not changed"
 
     def start(self) -> Task:
         return setup.start_install()
 
 
-class CheckEngine(_TaskOperator):
+class IMPLICIT_ARAP_OT_check_engine(_TaskOperator):
+    """Solve a small pose, and show the device and the versions"""
+
     bl_idname = "implicit_arap.check_engine"
     bl_label = "Check Engine"
-    bl_description = "Solve a small pose, and show the device and the versions"
 
     def start(self) -> Task:
         return setup.start_check()
 
 
-class CancelInstall(bpy.types.Operator):
+class IMPLICIT_ARAP_OT_cancel_install(bpy.types.Operator):
+    """Stop. An engine that was installed before stays as it is"""
+
     bl_idname = "implicit_arap.cancel_install"
     bl_label = "Cancel"
-    bl_description = "Stop. An engine that was installed before stays as it is"
-    bl_options: ClassVar = {"INTERNAL"}
+    bl_options: ClassVar[set[str]] = {"INTERNAL"}
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         if setup.task:
@@ -82,30 +81,30 @@ class CancelInstall(bpy.types.Operator):
         return {"FINISHED"}
 
 
-class RemoveEngine(_SetupOperator):
+class IMPLICIT_ARAP_OT_remove_engine(_SetupOperator):
+    """Delete what Install Engine has installed, for every Blender version. Your poses stay"""
+
     bl_idname = "implicit_arap.remove_engine"
     bl_label = "Remove Engine"
-    bl_description = "Delete what Install Engine has installed, for every Blender version. Your poses stay"
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         return context.window_manager.invoke_confirm(self, event)
 
+    @reporting
     def execute(self, context: bpy.types.Context) -> set[str]:
         setup.stop()
         engine.stop()
-        try:
-            engine.home().remove()
-        except ImplicitArapError as error:
-            return self.refuse(error)
+        engine.home().remove()
         self.report({"INFO"}, "The engine was removed.")
         return {"FINISHED"}
 
 
-class ClearCache(bpy.types.Operator):
+class IMPLICIT_ARAP_OT_clear_cache(bpy.types.Operator):
+    """Delete the fitted shapes kept on disk. Each is fitted again when it is next needed"""
+
     bl_idname = "implicit_arap.clear_cache"
     bl_label = "Clear Cache"
-    bl_description = "Delete the fitted shapes kept on disk. Each is fitted again when it is next needed"
-    bl_options: ClassVar = {"INTERNAL"}
+    bl_options: ClassVar[set[str]] = {"INTERNAL"}
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         try:
@@ -118,11 +117,12 @@ class ClearCache(bpy.types.Operator):
         return {"FINISHED"}
 
 
-class CopyReport(bpy.types.Operator):
+class IMPLICIT_ARAP_OT_copy_report(bpy.types.Operator):
+    """Copy the versions, the device and the whole log, to paste into a bug report"""
+
     bl_idname = "implicit_arap.copy_report"
     bl_label = "Copy Diagnostic Report"
-    bl_description = "Copy the versions, the device and the whole log, to paste into a bug report"
-    bl_options: ClassVar = {"INTERNAL"}
+    bl_options: ClassVar[set[str]] = {"INTERNAL"}
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         report = setup.diagnostic_report()
@@ -135,7 +135,6 @@ class CopyReport(bpy.types.Operator):
 
 def unregister() -> None:
     setup.stop()
-    engine.stop()
     if bpy.app.timers.is_registered(_redraw):
         bpy.app.timers.unregister(_redraw)
 
@@ -150,4 +149,11 @@ def _redraw() -> float | None:
     return _REDRAW_SECONDS if busy else None
 
 
-classes = (InstallEngine, CheckEngine, CancelInstall, RemoveEngine, ClearCache, CopyReport)
+classes = (
+    IMPLICIT_ARAP_OT_install_engine,
+    IMPLICIT_ARAP_OT_check_engine,
+    IMPLICIT_ARAP_OT_cancel_install,
+    IMPLICIT_ARAP_OT_remove_engine,
+    IMPLICIT_ARAP_OT_clear_cache,
+    IMPLICIT_ARAP_OT_copy_report,
+)

@@ -100,7 +100,8 @@ class Installer:
             try:
                 fetch(torch, self._commands.user_pip_settings(python, with_indexes=False) | {"index-url": build.index})
             except NoWheel:
-                self._job.warnings.append("PyTorch's own server cannot be reached, so PyPI's build is used.")
+                size = size_text(PYPI.download_bytes)
+                self._job.warnings.append(f"PyTorch's own server cannot be reached, so PyPI's build ({size}) is used.")
                 return self._download(python, PYPI)
         rest = [requirement for requirement in required() if not (build.index and requirement in torch)]
         fetch(rest, self._commands.user_pip_settings(python, with_indexes=True))

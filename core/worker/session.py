@@ -5,7 +5,7 @@ import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -15,7 +15,6 @@ from ..device import choose_device
 from ..handles import Handle
 from ..install.requirements import package_of
 from ..metrics import measure
-from ..metrics import strain as edge_strain
 from ..progress import Progress
 from ..protocol import Message
 
@@ -46,34 +45,26 @@ class Session:
         return {"device": name, "versions": versions | {"python": platform.python_version()}}
 
     def solve(
-        self,
-        handles: list[Handle],
-        settings: Message,
-        warm_start: bool,
-        metrics: bool,
-        strain: bool,
-        field: Message | None,
+        self, handles: list[Handle], settings: Message, warm_start: bool, metrics: bool, field: Message | None
     ) -> Message:
         if field:
             posed, device = self._posed_field(field, handles, settings).vertices, choose_device(settings["device"]).type
         else:
             deformer = self._prepared(handles, settings)
             posed, device = deformer.solve(handles, warm_start=warm_start, progress=self._progress), deformer.device
-        reply = self._pose_reply(posed, device, strain)
+        reply: Message = {"vertices": posed, "device": device}
         if metrics:
             self._progress("Measuring", 0.0)
             reply["metrics"] = measure(self._subject["vertices"], posed, self._subject["triangles"], handles)
         return reply
 
-    def preview(self, handles: list[Handle], settings: Message, strain: bool) -> Message:
+    def preview(self, handles: list[Handle], settings: Message) -> Message:
         deformer = self._prepared(handles, settings)
         with _one_core_left_free():
-            return self._pose_reply(deformer.preview(handles), deformer.device, strain)
+            return {"vertices": deformer.preview(handles)}
 
     def patches(self, handles: list[Handle], settings: Message) -> Message:
-        mesh = self._prepared(handles, settings).patch_mesh()
-        names = ("vertices", "faces", "errors", "mean_error", "max_error", "too_large")
-        return {name: getattr(mesh, name) for name in names}
+        return vars(self._prepared(handles, settings).patch_mesh())
 
     def extract(self, field: Message, resolution: int) -> Message:
         from .linked import load
@@ -118,12 +109,6 @@ class Session:
                 **settings,
             )
         return self._deformer
-
-    def _pose_reply(self, posed: np.ndarray, device: str, strain: bool) -> Message:
-        reply: dict[str, Any] = {"vertices": posed, "device": device}
-        if strain:
-            reply["strain"] = edge_strain(self._subject["vertices"], posed, self._subject["triangles"])
-        return reply
 
 
 @contextmanager

@@ -19,10 +19,9 @@ def bend(shift):
 
 
 def test_the_worker_agrees_with_the_api(client):
-    reply = client.solve(BAR, bend(0.5), DRAFT, strain=True).result()
+    reply = client.solve(BAR, bend(0.5), DRAFT).result()
     np.testing.assert_allclose(reply["vertices"], deform(*MESH, bend(0.5), **DRAFT), atol=1e-3)
     assert reply["metrics"]["handle_max"] < 1
-    assert reply["strain"].shape == (len(BAR.vertices),)
 
 
 def test_only_the_newest_of_waiting_previews_runs_and_the_mesh_is_sent_once(client, monkeypatch):

@@ -127,7 +127,7 @@ def test_twenty_poses_do_not_grow_the_worker(client):
     sizes = []
     for turn in range(24):
         handles = [HANDLES[0], Handle(center=[0, 0, 1], radius=0.3, translate=[0.02 * turn, 0, 0])]
-        client.solve(Subject(vertices, triangles), handles, {"steps": 3, "seed": turn // 6}, strain=True).result()
+        client.solve(Subject(vertices, triangles), handles, {"steps": 3, "seed": turn // 6}).result()
         sizes.append(megabytes_of(client.pid))
     assert min(sizes[-4:]) < max(sizes[:4]) + 20
 
