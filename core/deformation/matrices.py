@@ -26,6 +26,12 @@ def rotations_of(quaternions: Tensor) -> Tensor:
     return rest.addcmul_(vector[:, None], vector).mul_(2)
 
 
+def turned(vectors: Tensor) -> Tensor:
+    """The rotations of (3, N) rotation vectors."""
+    half_angles = (vectors.square().sum(0, keepdim=True) + 1e-20).sqrt() / 2
+    return rotations_of(torch.cat([half_angles.cos(), vectors * (half_angles.sin() / (2 * half_angles))]))
+
+
 def nearest_rotations(matrices: Tensor) -> Tensor:
     """The rotation nearest each matrix, a mirrored one too. It needs no SVD, which is slow and not on every device.
 

@@ -44,6 +44,21 @@ class Body:
     def tree(self) -> KDTree:
         return KDTree(self.points)
 
+    @cached_property
+    def has_vertex(self) -> np.ndarray:
+        return np.bincount(self.sample_of_vertex, minlength=len(self.points)) > 0
+
+    def per_sample(self, values: np.ndarray) -> np.ndarray:
+        """The mean of a value on the vertices. A sample without vertices takes that of the nearest with some."""
+        sums, counts = (np.bincount(self.sample_of_vertex, part, len(self.points)) for part in (values, None))
+        nearest = self.spread(np.flatnonzero(counts))[1]
+        return np.where(nearest >= 0, (sums / np.maximum(counts, 1))[nearest.clip(0)], 0)
+
+    def within(self, sources: np.ndarray, distance: float) -> np.ndarray:
+        """Mask of the samples that are at most `distance` from a source, through the body."""
+        distinct = np.flatnonzero(np.bincount(sources))
+        return np.isfinite(self.spread(distinct, distance)[0]) if len(distinct) else np.zeros(len(self.points), bool)
+
     def spread(self, sources: np.ndarray, limit: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
         """Each sample's distance through the body to the nearest source, and that source; negative beyond reach."""
         distance, _, nearest = dijkstra(self.graph, indices=sources, limit=limit, min_only=True, return_predecessors=True)

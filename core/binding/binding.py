@@ -1,0 +1,97 @@
+"""Handles bound to a shape: where they pin it, and where a pose takes the pins and the held vertices."""
+
+import numpy as np
+
+from .. import rotations
+from ..deformation.solver import Pins, Pose
+from ..errors import warn
+from ..handles import Handle
+from ..shape.fitted import FittedShape
+from ..shape.mesh import lengths, sum_by
+from .grips import Grip, grip_of, vertex_grip
+
+_DISAGREEMENT = 2e-4
+_FARTHEST = 1e4
+_MOST_NAMES = 8
+_MASK = Handle(name="the mask", vertices=[0])
+
+
+class Binding:
+    def __init__(self, shape: FittedShape, handles: list[Handle], mask: np.ndarray | None) -> None:
+        self._shape, self._handles = shape, handles
+        self._grips = [grip_of(handle, shape) for handle in handles]
+        if mask is not None and (fixed := mask == 0).any():
+            fixed_samples = shape.body.per_sample(fixed) > 0.5
+            self._grips = [grip.without(fixed, fixed_samples) for grip in self._grips]
+            self._grips.append(vertex_grip(np.flatnonzero(fixed), shape))
+        grips, numbers = self._grips, np.arange(len(self._grips))
+        self.pins = Pins(
+            points=np.concatenate([grip.points for grip in grips]),
+            samples=np.concatenate([grip.samples for grip in grips]),
+            owners=np.repeat(numbers, [len(grip.points) for grip in grips]),
+            oriented=np.array([grip.oriented for grip in grips]),
+            firm=np.concatenate([grip.firm for grip in grips]),
+        )
+        self.held, self._slots = np.unique(np.concatenate([grip.vertices for grip in grips]), return_inverse=True)
+        self._holders = np.repeat(numbers, [len(grip.vertices) for grip in grips])
+
+    def fits(self, handles: list[Handle]) -> bool:
+        return len(handles) == len(self._handles) and all(map(Handle.holds_same_as, handles, self._handles))
+
+    def pose(self, handles: list[Handle], previous: Pose | None = None) -> Pose:
+        """A rotation that is only implied by targets takes its whole turns from the `previous` pose."""
+        pairs = self._pairs(handles)
+        shifts = [self._shifts(handle, grip, grip.points, grip.point_rows) for handle, grip in pairs]
+        turns = np.array([handle.turn for handle, _ in pairs] + [np.zeros(3)])
+        growths = np.log([np.linalg.det(handle.stretch) for handle, _ in pairs] + [1.0]) / 3
+        stated = [grip.oriented and handle.targets is None for handle, grip in pairs]
+        guide = turns[stated.index(True)] if any(stated) else None
+        for number, (handle, grip) in enumerate(pairs):
+            if np.abs(shifts[number]).max(initial=0) > _FARTHEST:
+                raise handle.error("is moved thousands of times the shape's size. Check its units.")
+            if grip.oriented and handle.targets is not None:
+                turn = _best_turn(grip.points, shifts[number])
+                guide = turn if guide is None else guide
+                turns[number] = rotations.wound_like(turn, guide if previous is None else previous.turns[number])
+        if self.pins.oriented.any():
+            first = np.argmax(self.pins.oriented)
+            turns[-1], growths[-1] = turns[first], growths[first]
+        else:
+            turn = _best_turn(self.pins.points, np.concatenate(shifts))
+            turns[-1] = turn if previous is None else rotations.wound_like(turn, previous.turns[-1])
+        return Pose(np.concatenate(shifts), turns, growths)
+
+    def held_shifts(self, handles: list[Handle]) -> np.ndarray:
+        """How far each of the `held` vertices should move. Where handles overlap, their mean."""
+        rest, pairs = self._shape.vertices, self._pairs(handles)
+        wanted = np.concatenate([self._shifts(h, grip, rest[grip.vertices], grip.vertex_rows) for h, grip in pairs])
+        means = sum_by(self._slots, wanted, len(self.held)) / np.bincount(self._slots)[:, None]
+        if len(wanted) > len(self.held):
+            at_odds = np.unique(self._holders[lengths(wanted - means[self._slots]) > _DISAGREEMENT])
+            if len(at_odds):
+                names = ", ".join(repr(pairs[number][0].name) for number in at_odds[:_MOST_NAMES])
+                more = f" and {len(at_odds) - _MOST_NAMES} more" if len(at_odds) > _MOST_NAMES else ""
+                warn(
+                    f"Handles {names}{more} hold the same surface and move it differently, so it goes in between. "
+                    "Make them smaller, or bind them further apart."
+                )
+        return means
+
+    def _pairs(self, handles: list[Handle]) -> list[tuple[Handle, Grip]]:
+        return list(zip([*handles, _MASK], self._grips, strict=False))
+
+    def _shifts(self, handle: Handle, grip: Grip, points: np.ndarray, rows: np.ndarray | None) -> np.ndarray:
+        scale = self._shape.frame.scale
+        if handle.targets is not None:
+            return (handle.targets - handle.points)[rows] * scale
+        offset = 0.0 if handle.translate is None else handle.translate * scale
+        return (points - grip.pivot) @ (handle.linear - np.eye(3)).T + offset
+
+
+def _best_turn(points: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """The rotation vector that best takes points to their targets; the smallest such for points in a line."""
+    offsets = points - points.mean(axis=0)
+    covariance = (offsets + shifts - shifts.mean(axis=0)).T @ offsets
+    left, _, right = np.linalg.svd(covariance + (1e-9 * np.abs(covariance).max() + 1e-30) * np.eye(3))
+    left[:, 2] *= np.sign(np.linalg.det(left @ right))
+    return rotations.vector_of(left @ right)

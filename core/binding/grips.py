@@ -1,0 +1,118 @@
+"""What one handle holds of a fitted shape."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..handles import Handle
+from ..holding import held_vertices, in_ball, piece_nearest
+from ..shape.body import Body
+from ..shape.fitted import FittedShape
+from ..shape.mesh import lengths
+
+_ON_VERTEX = 1e-4  # a point this close to a vertex means that vertex
+_FEWEST_PINS = 7  # fewer would not turn the surface along with the handle
+_SMALL = 0.04
+_NONE = np.empty(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Grip:
+    """Positions are in the engine's frame."""
+
+    pivot: np.ndarray
+    points: np.ndarray  # the pins
+    samples: np.ndarray
+    vertices: np.ndarray  # those that must land exactly
+    firm: np.ndarray
+    oriented: bool
+    # For a handle of points: which of them the pins are, and which the vertices.
+    point_rows: np.ndarray | None = None
+    vertex_rows: np.ndarray | None = None
+
+    def without(self, fixed: np.ndarray, fixed_samples: np.ndarray) -> "Grip":
+        """Lets go of the vertices and samples that a mask keeps still."""
+        pins, held = ~fixed_samples[self.samples], ~fixed[self.vertices]
+        return replace(
+            self,
+            points=self.points[pins],
+            samples=self.samples[pins],
+            vertices=self.vertices[held],
+            oriented=self.oriented and bool(pins.any()),
+            point_rows=None if self.point_rows is None else self.point_rows[pins],
+            vertex_rows=None if self.vertex_rows is None else self.vertex_rows[held],
+        )
+
+
+def grip_of(handle: Handle, shape: FittedShape) -> Grip:
+    center = None if handle.center is None else shape.frame.into(handle.center)
+    if handle.points is not None:
+        grip = _point_grip(shape.frame.into(handle.points), shape)
+    else:
+        radius = None if handle.radius is None else handle.radius * shape.frame.scale
+        framed = replace(handle, center=center, radius=radius)
+        vertices = held_vertices(framed, shape.vertices, shape.triangles)
+        bare = _NONE if radius is None else _surface_without_vertices(framed, shape, len(vertices) > 0)
+        if not len(vertices) + len(bare):
+            raise handle.error("holds nothing: no surface is inside its radius. Move it onto the mesh or enlarge it.")
+        grip = vertex_grip(vertices, shape, bare)
+    if center is not None:
+        grip = replace(grip, pivot=center)
+    if handle.position_only and handle.targets is None:
+        nearest = grip.samples[[np.argmin(lengths(grip.points - grip.pivot))]]
+        return Grip(grip.pivot, grip.pivot[None], nearest, _NONE, firm=grip.samples, oriented=False)
+    if handle.points is None and len(grip.points) < _FEWEST_PINS:
+        grip = _widened(grip, shape.body)
+    is_small = lengths(grip.points - grip.points.mean(axis=0)).max() < _SMALL
+    return replace(grip, firm=grip.samples) if is_small or not grip.oriented else grip
+
+
+def vertex_grip(vertices: np.ndarray, shape: FittedShape, bare: np.ndarray = _NONE) -> Grip:
+    """Pins one of `vertices` for each sample that has any, and the `bare` samples themselves."""
+    chosen = np.full(len(shape.body.points), -1)
+    chosen[shape.body.sample_of_vertex[vertices]] = vertices
+    samples = np.flatnonzero(chosen >= 0)
+    points = np.concatenate([shape.vertices[chosen[samples]], shape.body.points[bare]])
+    pivot = (shape.vertices[vertices] if len(vertices) else points).mean(axis=0)
+    return Grip(pivot, points, np.append(samples, bare), vertices, firm=_NONE, oriented=True)
+
+
+def _surface_without_vertices(ball: Handle, shape: FittedShape, holds_vertices: bool) -> np.ndarray:
+    """The samples in a ball that lie in the middle of large faces."""
+    body = shape.body
+    inside = in_ball(body.points, ball.center, ball.radius)
+    inside = inside[body.areas[inside] > 0]
+    if len(inside) and ball.connected:
+        edges = np.stack(body.graph[inside][:, inside].nonzero(), axis=1)
+        inside = inside[piece_nearest(body.points[inside], edges, ball.center)]
+    if holds_vertices:
+        return inside[~body.has_vertex[inside]]
+    if len(inside):
+        return inside
+    # A ball may touch a face between its samples.
+    near = in_ball(body.points, ball.center, ball.radius + 2 * float(np.median(body.reaches)))
+    heights = np.abs(np.einsum("ni,ni->n", ball.center - body.points[near], body.normals[near]))
+    near = near[(body.areas[near] > 0) & (heights <= ball.radius)]
+    return near[np.argsort(lengths(body.points[near] - ball.center))[:1]]
+
+
+def _point_grip(points: np.ndarray, shape: FittedShape) -> Grip:
+    body = shape.body
+    nearest = body.tree.query(points, min(8, len(body.points)))[1].reshape(len(points), -1)
+    is_near = np.zeros(len(body.points), bool)
+    is_near[nearest] = True
+    candidates = np.flatnonzero(is_near[body.sample_of_vertex])
+    distances, found = KDTree(shape.vertices[candidates]).query(points, distance_upper_bound=_ON_VERTEX)
+    rows = np.flatnonzero(np.isfinite(distances))
+    vertices, samples = candidates[found[rows]], nearest[:, 0].copy()
+    samples[rows] = body.sample_of_vertex[vertices]
+    pivot = points.mean(axis=0)
+    spreads = np.linalg.eigvalsh((points - pivot).T @ (points - pivot))
+    oriented = bool(spreads[1] > 1e-4 * spreads[2] + 1e-10)
+    return Grip(pivot, points, samples, vertices, _NONE, oriented, np.arange(len(points)), rows)
+
+
+def _widened(grip: Grip, body: Body) -> Grip:
+    ring = np.setdiff1d(body.graph[grip.samples].indices, grip.samples)
+    return replace(grip, points=np.concatenate([grip.points, body.points[ring]]), samples=np.append(grip.samples, ring))

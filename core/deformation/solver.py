@@ -1,0 +1,57 @@
+"""What a Deformer asks of a deformation network. Everything is in the engine's frame."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import torch
+
+from ..progress import Progress
+from ..settings import Settings
+from ..shape.fitted import FittedShape
+
+STAGE = "Deforming"
+
+
+@dataclass(frozen=True, eq=False)
+class Pins:
+    """The points at which handles hold a shape. A mask counts as one more handle."""
+
+    points: np.ndarray
+    samples: np.ndarray  # for each point, the sample of the body that it belongs with
+    owners: np.ndarray  # for each point, the number of its handle
+    oriented: np.ndarray  # for each handle, whether it fixes a rotation
+    firm: np.ndarray  # samples around which the shape should resist, so that a small handle pulls no spike
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    shifts: np.ndarray  # for each pin, its target less its point
+    turns: np.ndarray  # a rotation vector for each handle, whole turns included, and a last one for the whole shape
+    growths: np.ndarray  # likewise, the logarithm of the scale
+
+    def same_as(self, other: "Pose") -> bool:
+        return np.array_equal(self.shifts, other.shifts) and np.array_equal(self.turns, other.turns)
+
+
+class Solver(Protocol):
+    # False where the network's own map is the result, as for one that keeps volume exactly.
+    allows_correction: bool
+
+    def __init__(
+        self,
+        shape: FittedShape,
+        stiffness: np.ndarray | None,  # from 0 to 1, for each sample of the body
+        settings: Settings,
+        device: torch.device,
+        progress: Progress,
+    ) -> None: ...
+
+    def bind(self, pins: Pins) -> None:
+        """Prepares for poses of these pins."""
+
+    def fit(self, pose: Pose, steps: int, warm: bool, progress: Progress) -> None:
+        """Trains, from the last fit if `warm`. A fit that is cancelled leaves the last one as it was."""
+
+    def displacements(self) -> np.ndarray:
+        """(V, 3): where the last fit moves the shape's vertices, in an array that the caller may change."""

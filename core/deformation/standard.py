@@ -1,0 +1,146 @@
+"""The fast solver: a closed-form start, then L-BFGS on patch ARAP and volume."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from scipy import sparse
+from torch import Tensor
+
+from ..patches.bank import make_bank
+from ..progress import Progress
+from ..settings import Settings
+from ..shape.fitted import FittedShape
+from ..sparse_map import SparseMap
+from ..tune import tune
+from .blend import Blend
+from .descent import Descent
+from .elastic import Material
+from .matrices import product, turned
+from .network import Network, Skin
+from .nodes import place_nodes
+from .solver import STAGE, Pins, Pose
+from .stencils import Stencils
+from .system import System
+from .ties import loose_part_ties, neighbour_ties
+
+_PREPARING = "Laying out patches"
+_PATCHES_A_NODE = tune("pernode", 16)
+_MOST_NODES = 1200
+_SKIN = tune("skin", 0.05)  # a unit of surface is as stiff as this depth of flesh
+_STIFFEST = 100.0
+_FIRMNESS, _FIRM_WIDTH = tune("firm", 10.0), 0.15
+_PIN_WEIGHT, _HANDLE_WEIGHT = tune("pin", 6.0), tune("handle", 5000.0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    coefficients: np.ndarray
+    gradients: Tensor  # (3, 3, P), of the deformation
+    blended: np.ndarray
+    shifts: np.ndarray
+
+
+class StandardSolver:
+    allows_correction = True
+
+    def __init__(
+        self, shape: FittedShape, stiffness: np.ndarray | None, settings: Settings, device: torch.device, progress: Progress
+    ) -> None:
+        self._body, self._device, self._volume = shape.body, device, settings.volume
+        progress(_PREPARING, 0.0)
+        bank = self._bank = make_bank(shape, settings)
+        progress(_PREPARING, 0.2)
+        count = int(np.clip(settings.patches // _PATCHES_A_NODE, 1, _MOST_NODES))
+        self.network = Network(shape.body, place_nodes(shape.body, count, np.random.default_rng(settings.seed)), device)
+        progress(_PREPARING, 0.4)
+        self._stencils = Stencils(shape.body, bank, self.network, settings.radius)
+        self._jacobian = SparseMap(self._stencils.jacobian, device)
+        self._transposed = SparseMap(self._stencils.jacobian.T, device)
+        self._patch_weights = self.network.weights(shape.body.points[bank.samples], bank.samples)
+        progress(_PREPARING, 0.7)
+
+        masses = _SKIN * bank.areas + tune("solid", 1.0) * bank.volumes
+        self._volumes = bank.volumes / masses.sum()
+        self._masses = masses / masses.sum() + 1e-3 / len(masses)
+        if stiffness is not None:
+            self._masses *= _STIFFEST ** stiffness[bank.samples]
+        ties = neighbour_ties(self.network)
+        self._hessian, self._links = ties.hessian(self.network).toarray(), ties.links()
+        self._stencils.add_hessian(self._hessian, self._masses)
+        self._skin = Skin(self.network, shape.vertices, shape.body.sample_of_vertex)
+
+    def bind(self, pins: Pins) -> None:
+        hessian, links, masses = self._hessian.copy(), self._links, self._masses
+        if len(pins.firm):
+            distances = self._body.spread(np.unique(pins.firm), _FIRM_WIDTH)[0][self._bank.samples]
+            extra = _FIRMNESS * masses * np.square((1 - distances / _FIRM_WIDTH).clip(0))
+            self._stencils.add_hessian(hessian, extra)
+            masses = masses + extra
+        if ties := loose_part_ties(self._body, self.network, pins):
+            hessian += ties.hessian(self.network).toarray()
+            links = links + ties.links()
+
+        weights = self.network.weights(pins.points, pins.samples)
+        self._pin_weights = np.maximum(_PIN_WEIGHT, _HANDLE_WEIGHT / np.bincount(pins.owners)[pins.owners])[:, None]
+        self._pin_rows = self.network.basis(weights, pins.points)
+        hessian += (self._pin_rows.T @ self._pin_rows.multiply(self._pin_weights)).toarray()
+        self._system = System(hessian, self._device)
+
+        overlaps = self._patch_weights.T @ sparse.diags_array(masses) @ self._patch_weights
+        self._blend = Blend(self._patch_weights, (overlaps + 1e-3 * links).toarray(), weights, pins)
+        covariances = self._tensor((masses[:, None, None] * self._stencils.covariances).transpose(1, 2, 0))
+        self._material = Material(covariances, self._tensor(self._volumes), self._volume)
+        self._identity = torch.eye(3, device=self._device)[:, :, None]
+        identities = self._identity.expand(3, 3, len(masses))
+        self._rest = _Fit(np.zeros((self.network.size, 3)), identities, np.zeros((4, len(masses))), 0 * pins.points)
+        self._last, self._descent = self._rest, Descent()
+
+    def fit(self, pose: Pose, steps: int, warm: bool, progress: Progress) -> None:
+        progress(STAGE, 0.0)
+        warm = warm and np.square(pose.shifts - self._last.shifts).sum() < np.square(pose.shifts).sum()
+        blended = self._blend.at_patches(pose)
+        coefficients = self._start(self._last if warm else self._rest, blended, pose.shifts)
+        displaced = self._gradients(self._tensor(coefficients))
+        start, scales = displaced + self._identity, self._tensor(np.exp(blended[3]))
+
+        # What the quadratic part adds is worked out in float64: it is the small difference of large forces.
+        pulls = self._pin_weights * pose.shifts
+        loads = self._pin_rows.T @ pulls
+        forces = self._system.hessian @ coefficients - loads
+        quadratic = (np.vdot(coefficients, forces - loads) + np.vdot(pulls, pose.shifts)) / 2
+        offset = (quadratic - (product(displaced, self._material.covariances) * displaced).sum() / 2).clamp(min=0)
+        residual = self._tensor(forces)
+        slope = self._system.whitened(residual).flatten()
+
+        def objective(point: Tensor) -> tuple[Tensor, Tensor]:
+            change = self._gradients(self._system.coefficients(point.view(3, -1)))
+            energy, stress = self._material.strained(start, change, scales)
+            gradient = point + self._system.whitened(self._forces(stress) + residual).flatten()
+            return energy + offset + point.dot(point / 2 + slope), gradient
+
+        descent = self._descent if warm else Descent()
+        point = descent.minimise(objective, torch.zeros_like(slope), steps, lambda done: progress(STAGE, done))
+        change = self._system.coefficients(point.view(3, -1))
+        self._last = _Fit(coefficients + change.cpu().numpy(), start + self._gradients(change), blended, pose.shifts)
+        self._descent = descent
+
+    def displacements(self) -> np.ndarray:
+        return self._skin.displacements(self._last.coefficients)
+
+    def _start(self, earlier: _Fit, blended: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """The coefficients that meet the pins and turn each patch of an `earlier` fit as the blend has turned since."""
+        now, then = self._tensor(blended), self._tensor(earlier.blended)
+        step = product(turned(now[:3]), turned(-then[:3])) * (now[3] - then[3]).exp() - self._identity
+        stress = product(product(step, earlier.gradients), self._material.covariances)
+        forces = self._forces(stress) + self._tensor(self._pin_rows.T @ (self._pin_weights * (shifts - earlier.shifts)))
+        return earlier.coefficients + self._system.coefficients(self._system.whitened(forces)).cpu().numpy()
+
+    def _gradients(self, coefficients: Tensor) -> Tensor:
+        return (self._jacobian @ coefficients).view(-1, 3, 3).permute(2, 1, 0).contiguous()
+
+    def _forces(self, stress: Tensor) -> Tensor:
+        return self._transposed @ stress.permute(2, 1, 0).reshape(-1, 3)
+
+    def _tensor(self, array: np.ndarray) -> Tensor:
+        return torch.as_tensor(np.ascontiguousarray(array, np.float32), device=self._device)
