@@ -7,6 +7,7 @@ from types import ModuleType
 _MODULES = (
     "scene.preferences",
     "scene.properties",
+    "scene.links",
     "scene.events",
     "operators.running",
     "operators.handles",
@@ -15,8 +16,12 @@ _MODULES = (
     "operators.live",
     "operators.bake",
     "operators.patches",
+    "operators.install",
+    "operators.fields",
+    "panels.handles",
     "panels.main",
     "panels.options",
+    "panels.fields",
     "panels.overlay",
 )
 

@@ -6,9 +6,8 @@ from typing import Any, ClassVar
 import bpy
 
 from ..core.progress import Progress
-from ..scene import engine, live, selection
+from ..scene import deforming, selection
 from ..scene.activity import Steps
-from ..scene.posing import Posing
 from .running import Running
 
 
@@ -30,15 +29,7 @@ class IMPLICIT_ARAP_OT_deform(Running, bpy.types.Operator):
         return properties.bl_rna.properties["new_key"].description if properties.new_key else cls.__doc__ or ""
 
     def steps(self, progress: Progress) -> Steps:
-        posing = Posing(bpy.context)
-        for caveat in posing.caveats:
-            self.report({"WARNING"}, caveat)
-        job = engine.client().solve(posing.subject, posing.handles, posing.settings)
-        yield job
-        name = posing.write(job.result(), job.warnings, new_key=self.new_key)
-        if live.current and live.current.objects == posing.figure.objects:
-            live.current.accept(posing.handles)
-        return f"The pose is in the shape key {name!r}."
+        return deforming.deform(new_key=self.new_key)
 
 
 class IMPLICIT_ARAP_OT_use_preset(bpy.types.Operator):

@@ -66,10 +66,11 @@ class _OnHandles:
         if not mesh.implicit_arap.handles:
             raise InputError(f"{mesh.name!r} has no handles. Add one first.")
         bindings.tidy(mesh)
-        context.view_layer.update()
-        data = mesh.implicit_arap
-        entries = data.handles if self.all else data.handles[max(data.active_handle, 0) :][:1]
-        return [bindings.read(entry) for entry in entries]
+        if self.all:
+            return bindings.stored([mesh])
+        if entry := selection.highlighted_handle(mesh):
+            return [bindings.read(entry)]
+        raise InputError("No handle is highlighted. Click one in the list.")
 
 
 class IMPLICIT_ARAP_OT_reset_handle(_OnHandles, bpy.types.Operator):

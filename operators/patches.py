@@ -3,11 +3,10 @@
 from typing import ClassVar
 
 import bpy
-import numpy as np
 
 from ..core.handles import Handle
 from ..core.progress import Progress
-from ..scene import affine, engine, meshes, patches
+from ..scene import engine, meshes, patches
 from ..scene.activity import Steps
 from ..scene.posing import Posing
 from ..scene.screen import redraw
@@ -29,13 +28,11 @@ class IMPLICIT_ARAP_OT_show_patches(Running, bpy.types.Operator):
         yield job
         with meshes.object_mode():
             figure.require_unchanged()
-        found = job.result()
-        vertices = affine.apply(np.linalg.inv(figure.parts[0].matrix), found["vertices"])
-        patches.shown = patches.Patches(figure.lead, posing.settings, **found | {"vertices": vertices})
-        if found["too_large"]:
+        shown = patches.show(figure, posing.settings, job.result())
+        if shown.too_large:
             self.report({"WARNING"}, patches.TOO_LARGE)
         redraw("WINDOW")
-        return f"Patch error: mean {found['mean_error']:.2g}, largest {found['max_error']:.2g}."
+        return shown.summary
 
 
 class IMPLICIT_ARAP_OT_hide_patches(bpy.types.Operator):
@@ -46,7 +43,7 @@ class IMPLICIT_ARAP_OT_hide_patches(bpy.types.Operator):
     bl_options: ClassVar[set[str]] = {"INTERNAL"}
 
     def execute(self, context: bpy.types.Context) -> set[str]:
-        patches.shown = None
+        patches.hide()
         redraw("WINDOW")
         return {"FINISHED"}
 

@@ -76,9 +76,7 @@ class IMPLICIT_ARAP_OT_place_handles(bpy.types.Operator):
             self.report({"INFO"}, "That click missed the mesh.")
             return
         empty = editing.add_ball(self._figure, np.array(min(hits, key=direction.dot)), 0.0)
-        for obj in list(context.view_layer.objects.selected):
-            obj.select_set(False)
-        empty.select_set(True)
+        selection.select_only(empty)
         self._added = True
 
 

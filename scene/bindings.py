@@ -11,7 +11,7 @@ import numpy as np
 from mathutils import Matrix
 
 from ..core.errors import InputError
-from . import affine, obstacles, selection, surface, turns
+from . import affine, landmarks, obstacles, selection, surface, turns
 from .figure import Figure
 
 _OPTIONS = ("borrowed", "vertex_group", "position_only", "connected")
@@ -40,13 +40,13 @@ def bound_now(mesh: bpy.types.Object, empty: bpy.types.Object, rest: np.ndarray,
 
 
 def read(entry: bpy.types.PropertyGroup) -> Binding:
-    rest, options = np.reshape(entry.rest, (4, 4)), {name: getattr(entry, name) for name in _OPTIONS}
-    size = entry.empty.empty_display_size
-    return Binding(entry.id_data, entry.empty, rest, np.array(entry.rest_turn), entry.rest_mode, size, **options)
+    return _read(entry, landmarks.drift(entry.id_data))
 
 
 def stored(objects: Iterable[bpy.types.Object]) -> list[Binding]:
-    return [read(entry) for obj in objects for entry in obj.implicit_arap.handles if selection.in_scene(entry.empty)]
+    drifts = {obj: landmarks.drift(obj) for obj in objects}
+    entries = [entry for obj in drifts for entry in obj.implicit_arap.handles if selection.in_scene(entry.empty)]
+    return [_read(entry, drifts[entry.id_data]) for entry in entries]
 
 
 def newcomers(figure: Figure, selected: list[bpy.types.Object]) -> list[Binding]:
@@ -76,7 +76,16 @@ def placement(binding: Binding) -> np.ndarray:
     return affine.relative(binding.empty, foreign_owner(binding.mesh, binding.empty) or binding.mesh)
 
 
+def is_moved(binding: Binding) -> bool:
+    """For the panel, which has no figure to measure against."""
+    unit = np.abs(binding.rest[:3]).max(axis=0) + np.array([0, 0, 0, binding.size * affine.mean_scale(binding.rest)])
+    is_turned = not np.allclose(turns.stated(binding.empty), binding.rest_turn, atol=1e-4)
+    is_turned &= binding.empty.rotation_mode == binding.rest_mode
+    return is_turned or bool((np.abs(placement(binding) - binding.rest) > 1e-4 * unit).any())
+
+
 def store(binding: Binding) -> None:
+    """Call `tidy` first."""
     data, empty = binding.mesh.implicit_arap, binding.empty
     empties = [entry.empty for entry in data.handles]
     entry = data.handles[empties.index(empty)] if empty in empties else data.handles.add()
@@ -85,24 +94,29 @@ def store(binding: Binding) -> None:
     for name in _OPTIONS:
         setattr(entry, name, getattr(binding, name))
     if empty not in empties:
-        data.active_handle = len(empties)
+        data.last_handle = len(empties)
         empty.empty_display_type = "CUBE" if binding.vertex_group else "SPHERE"
         empty.empty_display_size = binding.size
     data.version, empty.implicit_arap.owner = obstacles.FORMAT_VERSION, binding.mesh
 
 
 def tidy(mesh: bpy.types.Object) -> None:
-    """Drop deleted handles from the list, and give a duplicated mesh handles of its own."""
+    """Drop deleted handles, give a duplicated mesh handles of its own, and catch up with an applied transform."""
     data = mesh.implicit_arap
     for index in reversed(range(len(data.handles))):
         entry = data.handles[index]
         if entry.empty is None or not entry.empty.users_collection:
             data.handles.remove(index)
-            data.active_handle = max(data.active_handle - (index <= data.active_handle), 0)
+            data.last_handle = max(data.last_handle - (index <= data.last_handle), 0)
         elif original := foreign_owner(mesh, entry.empty):
             entry.empty, entry.borrowed = _copied(entry.empty, original, mesh), False
         elif entry.empty.implicit_arap.owner != mesh:
             entry.empty.implicit_arap.owner = mesh
+    if (drift := landmarks.drift(mesh)) is not None:
+        for entry in data.handles:
+            store(_read(entry, drift))
+    landmarks.record(mesh)
+    bpy.context.view_layer.update()
 
 
 def attach(empty: bpy.types.Object, mesh: bpy.types.Object, parent_inverse: Matrix) -> None:
@@ -111,6 +125,14 @@ def attach(empty: bpy.types.Object, mesh: bpy.types.Object, parent_inverse: Matr
     (collections[0] if collections else bpy.context.scene.collection).objects.link(empty)
     empty.parent, empty.parent_type, empty.matrix_parent_inverse = mesh, "OBJECT", parent_inverse
     empty.implicit_arap.owner = mesh
+
+
+def _read(entry: bpy.types.PropertyGroup, drift: np.ndarray | None) -> Binding:
+    empty, rest, turn, mode = entry.empty, np.reshape(entry.rest, (4, 4)), np.array(entry.rest_turn), entry.rest_mode
+    if drift is not None:  # Blender has rewritten the empty's rotation fields as well
+        rest, turn, mode = drift @ rest, turns.stated(empty), empty.rotation_mode
+    options = {name: getattr(entry, name) for name in _OPTIONS}
+    return Binding(entry.id_data, empty, rest, turn, mode, empty.empty_display_size, **options)
 
 
 def _copied(empty: bpy.types.Object, original: bpy.types.Object, mesh: bpy.types.Object) -> bpy.types.Object:

@@ -65,7 +65,7 @@ def rebound(figure: Figure, binding: Binding) -> Binding:
 def remove(binding: Binding) -> None:
     data, empty = binding.mesh.implicit_arap, binding.empty
     data.handles.remove([entry.empty for entry in data.handles].index(empty))
-    data.active_handle = max(min(data.active_handle, len(data.handles) - 1), 0)
+    data.last_handle = max(min(data.last_handle, len(data.handles) - 1), 0)
     if bpy.context.view_layer.objects.active == empty:
         bpy.context.view_layer.objects.active = binding.mesh  # or the panel would lose its mesh
     if binding.borrowed:

@@ -21,7 +21,7 @@ def _before_replacing_data(*_: Any) -> None:
     activity.cancel()
     live.abandon()
     watching.forget()
-    patches.shown = None
+    patches.hide()
 
 
 @persistent

@@ -9,11 +9,12 @@ from bpy.props import (
     FloatProperty,
     FloatVectorProperty,
     IntProperty,
+    IntVectorProperty,
     PointerProperty,
     StringProperty,
 )
 
-from . import strain
+from . import landmarks, selection, strain
 from .tuning import disk_setting, number_setting
 
 PRESETS = (
@@ -35,8 +36,19 @@ class ImplicitArapHandle(bpy.types.PropertyGroup):
     rest_turn: FloatVectorProperty(size=3, description="The rotation the empty stated when bound")
     rest_mode: StringProperty(description="The empty's rotation mode when bound")
     borrowed: BoolProperty(description="The empty is the user's own, so removing the handle keeps it")
+    radius: FloatProperty(
+        name="Handle Radius",
+        description="The handle holds the surface within this distance. Scaling the empty would scale that surface",
+        subtype="DISTANCE",
+        min=0.0001,
+        step=1,
+        precision=3,
+        options=set(),
+        get=lambda entry: entry.empty.empty_display_size if entry.empty else 0.0,
+        set=lambda entry, radius: setattr(entry.empty, "empty_display_size", radius),
+    )
     vertex_group: StringProperty(
-        name="Holds", description="Hold this vertex group in place of the ball. Leave empty for the ball"
+        name="Group", description="Hold this vertex group in place of the ball. Leave empty for the ball"
     )
     position_only: BoolProperty(
         name="Position Only", description="Place only the handle's centre, and let the surface turn freely about it"
@@ -59,7 +71,7 @@ class ImplicitArapErrors(bpy.types.PropertyGroup):
     EL: FloatProperty(name="Edge Length", description="Mean change of edge length, in percent of the longest edge")
     FA: FloatProperty(name="Face Angle", description="Mean change of the faces' angles in degrees")
     handle_max: FloatProperty(
-        name="Handle", description="Furthest a held vertex is from its target, in percent of the mesh's diagonal"
+        name="Handles", description="Furthest a held vertex is from its target, in percent of the mesh's diagonal"
     )
 
 
@@ -73,7 +85,16 @@ class ImplicitArapObject(bpy.types.PropertyGroup):
     version: IntProperty(description="The format of this data; 0 while there is none")
     owner: PointerProperty(type=bpy.types.Object, description="The mesh that this empty is a handle of")
     handles: CollectionProperty(type=ImplicitArapHandle, name="Handles", description="What pins and moves this mesh")
-    active_handle: IntProperty(name="Handle", description="The handle whose options are shown", options=set())
+    last_handle: IntProperty(description="The handle that was last added or clicked")
+    active_handle: IntProperty(
+        name="Handle",
+        description="The handle whose options are shown. Click to select it, double-click to rename it",
+        options=set(),
+        get=selection.highlighted_index,
+        set=selection.highlight,
+    )
+    landmarks: IntVectorProperty(size=landmarks.COUNT, description="Vertices that tell if a transform gets applied")
+    landmark_positions: FloatVectorProperty(size=3 * landmarks.COUNT, description="Where the landmarks were")
     companions: CollectionProperty(type=ImplicitArapCompanion, description="The meshes last selected with this one")
     errors: PointerProperty(type=ImplicitArapErrors, description="How far the last pose is from rigid")
 

@@ -43,6 +43,37 @@ def selected_empties(context: bpy.types.Context) -> list[bpy.types.Object]:
     return [obj for obj in context.view_layer.objects.selected if obj.type == "EMPTY"]
 
 
+def highlighted_index(data: bpy.types.PropertyGroup) -> int:
+    """The list follows the viewport: the active object if it is a handle, or else the one last added or clicked."""
+    active = bpy.context.view_layer.objects.active
+    return next(
+        (index for index, entry in enumerate(data.handles) if active and entry.empty == active), data.last_handle
+    )
+
+
+def highlight(data: bpy.types.PropertyGroup, index: int) -> None:
+    """The viewport follows the list, so that G moves the handle that was clicked."""
+    data.last_handle = index
+    empty = data.handles[index].empty if 0 <= index < len(data.handles) else None
+    if bpy.context.mode == "OBJECT" and empty and empty.name in bpy.context.view_layer.objects:
+        if lead_mesh(bpy.context) == data.id_data:
+            remember_together(chosen_meshes(bpy.context))
+        select_only(empty)
+
+
+def highlighted_handle(mesh: bpy.types.Object) -> bpy.types.PropertyGroup | None:
+    handles, index = mesh.implicit_arap.handles, mesh.implicit_arap.active_handle
+    return handles[index] if 0 <= index < len(handles) and in_scene(handles[index].empty) else None
+
+
+def select_only(obj: bpy.types.Object) -> None:
+    objects = bpy.context.view_layer.objects
+    for other in list(objects.selected):
+        other.select_set(False)
+    obj.select_set(True)
+    objects.active = obj
+
+
 def remember_together(objects: list[bpy.types.Object]) -> None:
     """Selecting a handle to move it deselects the meshes, so the lead keeps a list of them."""
     companions = objects[0].implicit_arap.companions

@@ -1,0 +1,67 @@
+"""The list of handles, and the options of the highlighted one."""
+
+from typing import Any
+
+import bpy
+
+from ..scene import bindings, selection
+from .sidebar import labelled
+
+
+class IMPLICIT_ARAP_UL_handles(bpy.types.UIList):
+    """The handles of this mesh. Click one to select it, double-click to rename it"""
+
+    def draw_item(self, context: bpy.types.Context, layout: bpy.types.UILayout, data: Any, item: Any, *_: Any) -> None:
+        if selection.in_scene(item.empty):
+            icon = "EMPTY_ARROWS" if bindings.is_moved(bindings.read(item)) else "PINNED"
+            layout.prop(item.empty, "name", text="", emboss=False, icon=icon)
+
+    def filter_items(self, context: bpy.types.Context, data: Any, name: str) -> tuple[list[int], list[int]]:
+        present, wanted = set(context.scene.objects), self.filter_name.lower()
+        shown = [entry.empty in present and wanted in entry.empty.name.lower() for entry in data.handles]
+        return [self.bitflag_filter_item * is_shown for is_shown in shown], []
+
+
+class IMPLICIT_ARAP_MT_handles(bpy.types.Menu):
+    """Reset, rebind or remove every handle"""
+
+    bl_label = "All Handles"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        self.layout.operator("implicit_arap.reset_handle", text="Reset All", icon="LOOP_BACK").all = True
+        self.layout.operator("implicit_arap.rebind_handle", text="Rebind All", icon="SNAP_ON").all = True
+        self.layout.operator("implicit_arap.remove_handle", text="Remove All", icon="X").all = True
+
+
+def draw_handles(layout: bpy.types.UILayout, context: bpy.types.Context, mesh: bpy.types.Object) -> None:
+    row = layout.row(align=True)
+    row.scale_y = 1.3
+    if context.mode == "EDIT_MESH":
+        row.operator("implicit_arap.add_handle", text="Hold Selection", icon="VERTEXSEL")
+    else:
+        row.operator("implicit_arap.place_handles", icon="RESTRICT_SELECT_OFF")
+        row.operator("implicit_arap.add_handle", text="", icon="PIVOT_CURSOR")
+    data = mesh.implicit_arap
+    row = layout.row()
+    row.template_list("IMPLICIT_ARAP_UL_handles", "", data, "handles", data, "active_handle", rows=4)
+    entry = selection.highlighted_handle(mesh)
+    buttons = row.column(align=True)
+    buttons.enabled = any(selection.in_scene(entry.empty) for entry in data.handles)
+    buttons.operator("implicit_arap.reset_handle", text="", icon="LOOP_BACK")
+    buttons.operator("implicit_arap.rebind_handle", text="", icon="SNAP_ON")
+    buttons.operator("implicit_arap.remove_handle", text="", icon="X")
+    buttons.menu("IMPLICIT_ARAP_MT_handles", text="", icon="DOWNARROW_HLT")
+    if entry:
+        _draw_options(layout.column(align=True), mesh, entry)
+
+
+def _draw_options(layout: bpy.types.UILayout, mesh: bpy.types.Object, entry: bpy.types.PropertyGroup) -> None:
+    if mesh.vertex_groups or entry.vertex_group:
+        labelled(layout, "Group").prop_search(entry, "vertex_group", mesh, "vertex_groups", text="")
+    if not entry.vertex_group:
+        layout.prop(entry, "radius")
+        layout.prop(entry, "connected")
+    layout.prop(entry, "position_only")
+
+
+classes = (IMPLICIT_ARAP_UL_handles, IMPLICIT_ARAP_MT_handles)

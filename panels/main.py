@@ -1,0 +1,81 @@
+"""The main panel: all that a first pose needs."""
+
+import bpy
+
+from ..scene import activity, live, obstacles, selection
+from . import status
+from .handles import draw_handles
+from .install import draw_setup
+from .sidebar import Sidebar, labelled
+from .text import draw_text
+
+
+class IMPLICIT_ARAP_PT_main(Sidebar, bpy.types.Panel):
+    bl_label = "Implicit-ARAP"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = self.layout
+        if draw_setup(layout, context):
+            return
+        objects = selection.chosen_meshes(context) if selection.lead_mesh(context) else []
+        obstacle = next(filter(None, map(obstacles.refusal, objects)), None)
+        if obstacle or not objects:
+            draw_text(layout, context, obstacle or "Select the mesh to pose.", "ERROR" if obstacle else "INFO")
+            _draw_work(layout, context)
+            return
+        others = f" and {len(objects) - 1} more" if objects[1:] else ""
+        layout.label(text=objects[0].name + others, icon="OUTLINER_OB_MESH", translate=False)
+        draw_handles(layout, context, objects[0])
+        layout.separator()
+        _draw_settings(layout, objects[0].implicit_arap)
+        layout.separator()
+        if not _draw_work(layout, context):
+            _draw_buttons(layout)
+            _draw_outcome(layout, context, objects)
+
+
+def _draw_settings(layout: bpy.types.UILayout, data: bpy.types.PropertyGroup) -> None:
+    row = labelled(layout, "Preset")
+    row.prop(data, "preset", text="")
+    if data.overrides:
+        row.operator("implicit_arap.use_preset", text="", icon="LOOP_BACK")
+    column = layout.column(align=True)
+    column.prop(data, "radius")
+    column.prop(data, "density")
+    labelled(layout, "Shape Key").prop(data, "key_name", text="")
+
+
+def _draw_buttons(layout: bpy.types.UILayout) -> None:
+    column = layout.column(align=True)
+    row = column.row()
+    row.scale_y = 1.7
+    row.operator("implicit_arap.deform")
+    row = column.row(align=True)
+    row.operator("implicit_arap.live", icon="PAUSE" if live.current else "PLAY", depress=bool(live.current))
+    row.operator("implicit_arap.deform", text="New Key", icon="ADD").new_key = True
+
+
+def _draw_work(layout: bpy.types.UILayout, context: bpy.types.Context) -> bool:
+    """Draw the task that the engine is busy with; return whether there is one."""
+    job = activity.current.status if activity.current else None
+    if job:
+        row = layout.row()
+        row.scale_y = 1.7
+        row.operator("implicit_arap.cancel", text="Cancel (Esc)", icon="CANCEL")
+        status.draw_progress(layout.box(), context, job)
+    return job is not None
+
+
+def _draw_outcome(layout: bpy.types.UILayout, context: bpy.types.Context, objects: list[bpy.types.Object]) -> None:
+    session, errors = live.current, objects[0].implicit_arap.errors
+    if session and session.problem:
+        draw_text(layout.box(), context, session.problem, "ERROR")
+    elif session and session.job and not session.is_following:
+        status.draw_progress(layout.box(), context, session.job)
+    elif advice := status.next_step(context, objects):
+        draw_text(layout.box(), context, advice, "INFO")
+    if errors.device and not session:
+        status.draw_errors(layout.box(), context, errors)
+
+
+classes = (IMPLICIT_ARAP_PT_main,)

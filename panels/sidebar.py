@@ -1,0 +1,32 @@
+"""What the sidebar's panels share."""
+
+from typing import ClassVar
+
+import bpy
+
+from ..scene import engine, obstacles, selection
+
+
+class Sidebar:
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
+    bl_category = "ARAP"
+
+
+class Section(Sidebar):
+    """A folded part of the main panel, shown while there is a mesh to pose."""
+
+    bl_parent_id = "IMPLICIT_ARAP_PT_main"
+    bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        lead = selection.lead_mesh(context)
+        return lead is not None and not obstacles.refusal(lead) and not engine.problem()
+
+
+def labelled(layout: bpy.types.UILayout, text: str) -> bpy.types.UILayout:
+    """Room for a field beside a label that is not cut off, as Blender's own would be in a narrow sidebar."""
+    row = layout.split(factor=0.4, align=True)
+    row.label(text=text)
+    return row.row(align=True)

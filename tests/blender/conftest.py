@@ -1,0 +1,43 @@
+"""Every test here runs the built zip, installed into real Blender, on an empty scene."""
+
+import atexit
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+# Blender reads this once, when it is imported.
+os.environ["BLENDER_USER_RESOURCES"] = tempfile.mkdtemp(prefix="blender-user-")
+atexit.register(shutil.rmtree, os.environ["BLENDER_USER_RESOURCES"], ignore_errors=True)
+
+import bpy
+
+MODULE = "bl_ext.user_default.implicit_arap"
+
+
+@pytest.fixture(scope="session")
+def built_zip(tmp_path_factory):
+    script = Path(__file__).resolve().parents[2] / "tools" / "build_zip.py"
+    folder = tmp_path_factory.mktemp("dist")
+    subprocess.run([sys.executable, script, "--output", folder], check=True, stdout=subprocess.DEVNULL)
+    return next(folder.glob("*.zip"))
+
+
+@pytest.fixture(scope="package", autouse=True)
+def addon(built_zip):
+    """Gives a module of the installed add-on: `addon("scene.live")`."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("IMPLICIT_ARAP_PYTHON", os.environ.get("IMPLICIT_ARAP_PYTHON") or sys.executable)
+        bpy.ops.extensions.package_install_files(filepath=str(built_zip), repo="user_default", enable_on_install=True)
+        yield lambda name: import_module(f"{MODULE}.{name}")
+        bpy.ops.preferences.addon_disable(module=MODULE)
+
+
+@pytest.fixture(autouse=True)
+def empty_scene(addon):
+    bpy.ops.wm.read_homefile(use_empty=True)

@@ -1,0 +1,94 @@
+"""Building scenes as a script would, and reading what Blender then shows."""
+
+import bpy
+import numpy as np
+import shapes
+from mathutils import Vector
+
+ops = bpy.ops.implicit_arap
+KEY = "Implicit-ARAP"
+BAR = shapes.bar(4)
+BOTTOM, TOP = BAR[0][:, 2] < -0.99, BAR[0][:, 2] > 0.99
+RADIUS = 0.37  # holds a bar's whole end
+
+
+def add_mesh(vertices, faces, name="Mesh"):
+    """A selected and active object, on the quick preset."""
+    mesh = bpy.data.meshes.new(name)
+    mesh.from_pydata(np.asarray(vertices).tolist(), [], [list(map(int, face)) for face in faces])
+    obj = bpy.data.objects.new(name, mesh)
+    bpy.context.scene.collection.objects.link(obj)
+    obj.implicit_arap.preset = "draft"
+    select(obj)
+    return obj
+
+
+def add_empty(location, name="Empty"):
+    empty = bpy.data.objects.new(name, None)
+    empty.location = location
+    bpy.context.scene.collection.objects.link(empty)
+    return empty
+
+
+def add_group(obj, name, weights):
+    group = obj.vertex_groups.new(name=name)
+    for index in np.flatnonzero(weights):
+        group.add([int(index)], float(weights[index]), "REPLACE")
+    return name
+
+
+def select(*objects):
+    """The first becomes active."""
+    for obj in bpy.context.scene.objects:
+        obj.select_set(obj in objects)
+    bpy.context.view_layer.objects.active = objects[0]
+
+
+def add_handle(location, radius=RADIUS):
+    """The new handle's empty."""
+    before = set(bpy.data.objects)
+    ops.add_handle(location=location, radius=radius)
+    (empty,) = set(bpy.data.objects) - before
+    return empty
+
+
+def held_bar(shift=(0, 0, 0)):
+    """The bar, the handle at its foot, and the one at its top, which has been moved by `shift`."""
+    bar = add_mesh(*BAR, "Bar")
+    foot, top = add_handle((0, 0, -1)), add_handle((0, 0, 1))
+    top.location += Vector(shift)
+    return bar, foot, top
+
+
+def shown(obj):
+    """World positions with shape keys and modifiers applied."""
+    evaluated = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
+    matrix = np.array(evaluated.matrix_world)
+    return coordinates(evaluated.data.vertices) @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def coordinates(points):
+    flat = np.empty(3 * len(points), np.float32)
+    points.foreach_get("co", flat)
+    return flat.reshape(-1, 3).astype(float)
+
+
+def key_names(obj):
+    return list(obj.data.shape_keys.key_blocks.keys()) if obj.data.shape_keys else []
+
+
+def furthest(first, second):
+    return np.linalg.norm(first - second, axis=-1).max()
+
+
+def snapshot():
+    """All that an operator could have changed, to compare before and after."""
+    state = {}
+    for obj in bpy.data.objects:
+        keys = obj.data.shape_keys.key_blocks if obj.type == "MESH" and obj.data.shape_keys else []
+        state[obj.name] = (
+            [(key.name, key.value, key.mute, coordinates(key.data).tobytes()) for key in keys],
+            [entry.empty and entry.empty.name for entry in obj.implicit_arap.handles],
+            (obj.mode, obj.empty_display_type, obj.empty_display_size, np.array(obj.matrix_basis).tobytes()),
+        )
+    return state
