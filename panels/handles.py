@@ -11,7 +11,9 @@ from .sidebar import labelled
 class IMPLICIT_ARAP_UL_handles(bpy.types.UIList):
     """The handles of this mesh. Click one to select it, double-click to rename it"""
 
-    def draw_item(self, context: bpy.types.Context, layout: bpy.types.UILayout, data: Any, item: Any, *_: Any) -> None:
+    def draw_item(
+        self, context: Any, layout: Any, data: Any, item: Any, icon: Any, active_data: Any, active_property: str
+    ) -> None:
         if selection.in_scene(item.empty):
             icon = "EMPTY_ARROWS" if bindings.is_moved(bindings.read(item)) else "PINNED"
             layout.prop(item.empty, "name", text="", emboss=False, icon=icon)

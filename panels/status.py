@@ -51,4 +51,4 @@ def draw_errors(layout: bpy.types.UILayout, context: bpy.types.Context, errors: 
         value = getattr(errors, name)
         row = column.split(factor=0.55)
         row.label(text=errors.bl_rna.properties[name].name)
-        row.label(text="open mesh" if value < 0 else f"{value:.2f}{unit}")
+        row.label(text="n/a" if value < 0 else f"{value:.2f}{unit}")

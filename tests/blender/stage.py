@@ -13,12 +13,12 @@ RADIUS = 0.37  # holds a bar's whole end
 
 
 def add_mesh(vertices, faces, name="Mesh"):
-    """A selected and active object, on the quick preset."""
+    """A selected and active object, with quick settings."""
     mesh = bpy.data.meshes.new(name)
     mesh.from_pydata(np.asarray(vertices).tolist(), [], [list(map(int, face)) for face in faces])
     obj = bpy.data.objects.new(name, mesh)
     bpy.context.scene.collection.objects.link(obj)
-    obj.implicit_arap.preset = "draft"
+    obj.implicit_arap.preset, obj.implicit_arap.patches = "draft", 1500
     select(obj)
     return obj
 

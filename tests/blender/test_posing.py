@@ -54,7 +54,7 @@ def test_operator_and_api_agree_on_the_pose_and_its_errors():
         Handle(center=(0, 0, -1), radius=RADIUS),
         Handle(center=(0, 0, 1), radius=RADIUS, translate=SHIFT, rotate=(10, 40, 20), scale=1.1),
     ]
-    assert furthest(shown(bar), deform(*BAR, handles, radius=0.04, density=9, seed=3)) < 2e-3
+    assert furthest(shown(bar), deform(*BAR, handles, radius=0.04, density=9, seed=3, patches=1500)) < 2e-3
     errors = measure(REST, shown(bar), BAR[1], handles)
     for name in ("volume", "area", "EL", "FA", "handle_max"):
         assert getattr(data.errors, name) == pytest.approx(errors[name], abs=0.01)
