@@ -13,13 +13,13 @@ def turned(
     `owners` (F, 3) names the direction at each corner of `triangles`. Turning them, in place of computing new ones,
     keeps hard edges, smooth UV seams and hand-edited normals.
     """
-    given = np.nan_to_num(directions, posinf=0, neginf=0).T
+    given = np.nan_to_num(np.ascontiguousarray(directions.T), posinf=0, neginf=0)
     total = np.zeros(given.shape)
     with np.errstate(all="ignore"):
         for corners, users in zip(chunks(triangles), chunks(owners), strict=True):
             (before, area), (after, _) = _frames(rest, corners), _frames(posed, corners)
             for user in users.T:
-                local = np.einsum("axn,xn->an", before, given[:, user])
+                local = np.einsum("axn,xn->an", before, given.take(user, axis=1))
                 local[2, ~local.any(axis=0)] = 1  # a missing direction becomes the face's normal
                 for sums, values in zip(total, np.einsum("axn,an->xn", after, local * area), strict=True):
                     np.add.at(sums, user, values)
@@ -29,7 +29,7 @@ def turned(
 
 def _frames(vertices: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(3 axes, xyz, F) orthonormal frames whose last axis is the normal, and twice the areas."""
-    a, b, c = (np.ascontiguousarray(vertices[corner].T) for corner in triangles.T)
+    a, b, c = (np.ascontiguousarray(vertices.take(corner, axis=0).T) for corner in triangles.T)
     normal, area = _unit(np.cross(b - a, c - a, axis=0))
     along, _ = _unit(b - a)
     return np.stack([along, np.cross(normal, along, axis=0), normal]), area

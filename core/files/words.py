@@ -13,7 +13,8 @@ from .reading import decoded
 _BLOCK_BYTES = 1 << 20
 _LINE_END = re.compile(rb"(?<![\\\r])(?:\r\n?|\n)")
 # Old Windows programs print NaN as 1.#QNAN, which must not pass for 1 and a comment.
-_COMMENT_OR_CONTINUATION = re.compile(rb"#(?<!\d\.#)[^\r\n]*|\\[ \t]*(?:\r\n?|\n)")
+# A backslash that ends a name, or a Shift JIS letter, must not swallow the next line.
+_COMMENT_OR_CONTINUATION = re.compile(rb"#(?<!\d\.#)[^\r\n]*|\\(?<![^\s\d]\\)[ \t]*(?:\r\n?|\n)")
 # Files that were joined end to end have a byte-order mark in the middle.
 _WIDE_SPACES = ("\ufeff".encode(), "\u00a0".encode())
 _SPACE, _NEWLINE = b" \n"

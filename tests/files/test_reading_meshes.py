@@ -59,6 +59,11 @@ def test_obj_with_several_objects_and_every_kind_of_corner(tmp_path, monkeypatch
     assert mesh.triangles.tolist() == [[0, 1, 2], [4, 5, 6], [0, 1, 4]]
 
 
+def test_a_name_whose_last_byte_is_a_backslash_keeps_the_next_line(tmp_path):
+    text = TEXTS["house.obj"].replace("café", "").replace("o house", "o 表")
+    assert_is_house(saved(tmp_path, "a.obj", text.encode("shift_jis")))
+
+
 @pytest.mark.parametrize("header", ["OFF3 1 0", "OFF 3 1", "3 1 0", "# made by\nOFF\n\n3 1 3 # counts"])
 def test_off_headers(tmp_path, header):
     mesh = read_mesh(saved(tmp_path, "a.off", f"{header}\n0 0 0\n1 0 0\n0 1 0\n3 2 1 0\n"))
