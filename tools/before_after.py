@@ -1,6 +1,9 @@
 """A picture of a posed mesh beside its rest shape, with the handles."""
 
 import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import bpy
@@ -29,7 +32,21 @@ def render_before_after(figure: bpy.types.Object, path: Path) -> None:
     scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", 16, False
     scene.cycles.max_bounces, scene.view_settings.view_transform = 0, "Standard"
     scene.render.resolution_x, scene.render.resolution_y, scene.render.filepath = 1120, 630, str(path)
-    bpy.ops.render.render(write_still=True)
+    with _silence():
+        bpy.ops.render.render(write_still=True)
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """Cycles prints a hundred lines of progress, from C."""
+    stdout = os.dup(1)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        os.dup2(stdout, 1)
+        os.close(stdout)
 
 
 def _handle_colours(figure: bpy.types.Object, rest: np.ndarray) -> np.ndarray:

@@ -65,6 +65,7 @@ def main(folder: Path) -> None:
     print(f"Posing a figure of {len(figure.data.vertices):,} vertices", flush=True)
     pose(figure)
     bpy.ops.wm.save_as_mainfile(filepath=str(scene))
+    print("Rendering", flush=True)
     render_before_after(figure, picture)
     print(f"\nThe add-on, for Install from Disk: {archive}\nThe posed scene: {scene}\nBefore and after: {picture}")
 

@@ -31,7 +31,7 @@ def names_in(folder):
 
 
 def test_it_writes_the_pose_and_prints_its_errors(folder, capsys):
-    assert run(COMMAND) == 0
+    assert run([*COMMAND, "--patches", "1500"]) == 0
     rest, posed, (results, progress) = loaded("rest.ply"), loaded("posed.ply"), capsys.readouterr()
     np.testing.assert_array_equal(posed.faces, rest.faces)
     top = np.linalg.norm(rest.vertices - [0, 0, 1], axis=1) < 0.4
@@ -46,7 +46,7 @@ def test_it_writes_the_pose_and_prints_its_errors(folder, capsys):
 
 def test_flags_are_the_apis_settings(folder, monkeypatch):
     monkeypatch.setenv("IMPLICIT_ARAP_CACHE", str(folder / "cache"))
-    chosen = {"preset": "draft", "radius": 0.05, "density": 9, "steps": 3, "device": "cpu", "seed": 4}
+    chosen = {"preset": "draft", "radius": 0.05, "density": 9, "steps": 3, "device": "cpu", "seed": 4, "patches": 1500}
     assert run([*COMMAND[:-1], "posed.npy", "--no-cache", *(f"--{name}={chosen[name]}" for name in chosen)]) == 0
     assert names_in(folder) == ["pose.json", "posed.npy", "rest.ply"]
     rest = loaded("rest.ply")
@@ -58,7 +58,7 @@ def test_an_open_mesh_posed_in_place_by_handles_that_disagree(folder, capsys):
     trimesh.Trimesh(*shapes.sheet(), process=False).export("sheet.obj")
     pin = {"name": "pin", "center": [1, 0, 0], "radius": 0.3}
     (folder / "pose.json").write_text(json.dumps({"handles": [pin, pin | {"name": "lift", "translate": [0, 0, 1]}]}))
-    assert run(["deform", "sheet.obj", "pose.json", "-o", "sheet.obj", "--preset", "draft"]) == 0
+    assert run(["deform", "sheet.obj", "pose.json", "-o", "sheet.obj", "--patches", "1500"]) == 0
     results, notes = capsys.readouterr()
     assert figures_in(results)["volume"] == "-"
     assert any(line.startswith("Warning:") and "pin" in line and "lift" in line for line in notes.splitlines())

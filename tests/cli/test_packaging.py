@@ -58,5 +58,5 @@ def test_the_installed_command_poses(folder, repository, source):
     shutil.rmtree(repository / "core")
 
     assert str(home) in run(paths["scripts"] / "python", "-c", "import implicit_arap; print(implicit_arap.__file__)")
-    run(paths["scripts"] / "implicit-arap", "deform", "rest.ply", "pose.json", "-o", "posed.glb", "--preset", "draft")
+    run(paths["scripts"] / "implicit-arap", "deform", "rest.ply", "pose.json", "-o", "posed.glb", "--patches", "1500")
     assert trimesh.load_mesh("posed.glb").bounds[1] == pytest.approx([0.75, 0.25, 0.9], abs=0.05)
