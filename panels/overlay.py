@@ -11,7 +11,8 @@ from mathutils import Matrix
 
 from ..core.errors import ImplicitArapError
 from ..scene import patches, selection, watching
-from ..scene.tints import HeldSurface, Tint
+from ..scene.colours import Tint
+from ..scene.tints import HeldSurface
 
 _SHADER = "SMOOTH_COLOR"
 # The share of its distance by which a tint is drawn nearer than it is, so that it wins against the surface under it.

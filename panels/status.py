@@ -38,6 +38,8 @@ def next_step(context: bpy.types.Context, objects: list[bpy.types.Object]) -> st
         return "Add another handle: one alone carries the whole mesh."
     if not any(map(bindings.is_moved, bound)):
         return "Select a handle, move it (G) or turn it (R), then click Deform. The others pin."
+    if not objects[0].implicit_arap.errors.device:
+        return "Click Deform to pose the mesh, or Live to let it follow as you drag."
     return None
 
 

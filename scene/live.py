@@ -18,8 +18,10 @@ from .posing import Posing
 from .screen import redraw
 from .tuning import engine_settings
 
-# A preview is a few iterations. When the handles stop, this many more let the pose settle.
-_SETTLING_PREVIEWS = 6
+# A preview is one short step. When the handles stop, more follow until the pose rests, so that Deform makes no jump.
+_MOST_SETTLING_PREVIEWS = 60
+_AT_REST = 5e-5  # of the diagonal, from one preview to the next
+_WATCHED_VERTICES = 1000
 _BUSY_SECONDS, _IDLE_SECONDS = 0.002, 0.02
 
 current: "Live | None" = None
@@ -36,6 +38,7 @@ class Live:
         self._settings: dict[str, Any] = {}
         self._revision = -1
         self._previews_due = 0
+        self._watched = np.empty((0, 3))
         self._stepping = False
 
     def step(self, *, wait: bool) -> None:
@@ -69,8 +72,10 @@ class Live:
         job, asked_of, self.job = self.job, self._figure, None
         result = job.result() if job and not job.cancelled else None
         bpy.context.view_layer.update()
+        if result and asked_of and self._has_come_to_rest(result["vertices"], asked_of):
+            self._previews_due = 0
         if self._revision != watching.revision:
-            self._read_scene(1 + settle * _SETTLING_PREVIEWS)
+            self._read_scene(1 + settle * _MOST_SETTLING_PREVIEWS)
         if self._figure is None:
             return
         if self._previews_due:  # asked for before writing, so that the engine and Blender work at the same time
@@ -79,6 +84,10 @@ class Live:
         if job and result and asked_of is self._figure:
             self.problem, self.is_following = next(iter(job.warnings), None), True
             self._show(self._figure, result["vertices"])
+
+    def _has_come_to_rest(self, posed: np.ndarray, figure: Figure) -> bool:
+        before, self._watched = self._watched, posed[:: len(posed) // _WATCHED_VERTICES + 1].copy()
+        return before.shape == self._watched.shape and np.abs(self._watched - before).max() < _AT_REST * figure.diagonal
 
     def _read_scene(self, previews: int) -> None:
         self._revision = watching.revision

@@ -6,14 +6,15 @@ from typing import Any
 import bpy
 import numpy as np
 
-from . import affine
+from ..core.settings import Settings
+from . import affine, colours
+from .colours import Tint
 from .figure import Figure
-from .tints import Tint
 from .tuning import engine_settings
 
 TOO_LARGE = "The patches are too large to follow this shape. Lower Patch Radius."
-_STOPS = (0.0, 0.002, 0.004)  # a patch's error as a share of the diagonal
-_COLOURS = np.array([(0.1, 0.75, 0.25, 1), (1.0, 0.8, 0.1, 1), (0.9, 0.05, 0.05, 1)])
+_FAR_OFF = 0.004  # the error that shows red, as a share of the diagonal
+_CLOSE = (0.1, 0.75, 0.25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +32,11 @@ _shown: Patches | None = None
 def show(figure: Figure, settings: dict[str, Any], found: dict[str, Any]) -> Patches:
     """Draw the engine's patch mesh from now on."""
     global _shown
-    colours = np.stack(
-        [np.interp(found["errors"] / figure.diagonal, _STOPS, channel) for channel in _COLOURS.T], axis=1
-    )
-    tint = Tint(affine.apply(np.linalg.inv(figure.parts[0].matrix), found["vertices"]), found["faces"], colours)
+    heat = colours.heat(found["errors"] / figure.diagonal, _FAR_OFF, _CLOSE)
+    density = Settings.of(**settings).density
+    apart = _lying_apart(found["vertices"].reshape(-1, density, 3))
+    faces = found["faces"][apart[found["faces"][:, 0] // density]]
+    tint = Tint(affine.apply(np.linalg.inv(figure.parts[0].matrix), found["vertices"]), faces, heat)
     mean, largest = (found[name] / figure.diagonal for name in ("mean_error", "max_error"))
     summary = f"Patch error: mean {mean:.3%}, largest {largest:.2%} of the diagonal."
     _shown = Patches(figure.lead, settings, tint, summary, found["too_large"])
@@ -50,3 +52,13 @@ def shown_on(mesh: bpy.types.Object) -> Patches | None:
     """The patches to draw: none once a setting has changed, since they would be another setting's."""
     is_current = _shown and _shown.mesh == mesh and _shown.settings == engine_settings(mesh.implicit_arap)
     return _shown if is_current else None
+
+
+def _lying_apart(patches: np.ndarray) -> np.ndarray:
+    """Mask of (P, K, 3) patches that hardly overlap. Drawn all at once, none could be made out."""
+    centers = patches.mean(axis=1)
+    spacing = 1.6 * np.median(np.linalg.norm(patches - centers[:, None], axis=2).max(axis=1))
+    kept = np.zeros(len(centers), bool)
+    for index, center in enumerate(centers):
+        kept[index] = np.linalg.norm(centers[kept] - center, axis=1).min(initial=np.inf) > spacing
+    return kept

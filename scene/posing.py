@@ -45,9 +45,9 @@ class Posing:
 
     def write(self, result: dict[str, Any], warnings: list[str], *, new_key: bool) -> str:
         """Put a solved pose in a shape key of each mesh, and return the key's name."""
-        data = self.figure.lead.implicit_arap
         with meshes.object_mode():
             self.commit()
+            data = self.figure.lead.implicit_arap
             data.key_name = name = self.key_name(new=new_key)
             for obj, offsets in zip(self.figure.objects, self.figure.offsets(result["vertices"]), strict=True):
                 keys.hide_preview(obj)

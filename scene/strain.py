@@ -4,11 +4,11 @@ import bpy
 import numpy as np
 
 from ..core import metrics
-from . import keys, meshes
+from . import affine, colours, keys, meshes
 
 ATTRIBUTE = "ARAP Strain"
-_STOPS = (0.0, 0.1, 0.2)  # relative change of edge length
-_COLOURS = np.array([(0.35, 0.5, 0.8, 1), (1.0, 0.8, 0.1, 1), (0.9, 0.02, 0.02, 1)])
+_SEVERE = 0.2  # the relative change of edge length that shows red
+_UNSTRAINED = (0.35, 0.5, 0.8)
 
 
 def switch(lead: bpy.types.Object, context: bpy.types.Context) -> None:
@@ -28,12 +28,10 @@ def paint(obj: bpy.types.Object) -> None:
     """Colour `obj` by the strain of the pose it shows now."""
     if obj.type != "MESH" or not obj.data.polygons or obj.data.library:
         return
-    to_world = np.array(obj.matrix_world)[:3, :3].T
-    rest, posed = (keys.mixed(obj, posed=posed) @ to_world for posed in (False, True))
-    amount = np.abs(metrics.strain(rest, posed, meshes.triangles(obj.data)))
-    colours = np.stack([np.interp(amount, _STOPS, channel) for channel in _COLOURS.T], axis=1)
+    rest, posed = (affine.apply(affine.world(obj), keys.mixed(obj, posed=posed)) for posed in (False, True))
+    heat = colours.heat(metrics.strain(rest, posed, meshes.triangles(obj.data)), _SEVERE, _UNSTRAINED)
     attributes = obj.data.color_attributes
     if ATTRIBUTE not in attributes:
         attributes.active_color = attributes.new(ATTRIBUTE, "FLOAT_COLOR", "POINT")
-    attributes[ATTRIBUTE].data.foreach_set("color", colours.astype(np.float32).ravel())
+    attributes[ATTRIBUTE].data.foreach_set("color", heat.astype(np.float32).ravel())
     obj.data.update_tag()

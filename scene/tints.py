@@ -8,17 +8,12 @@ import numpy as np
 from ..core.handles import Handle
 from ..core.holding import held_vertices
 from . import affine, bindings, motion, watching
+from .colours import Tint
 from .figure import Figure
 from .moving import is_pin
 
 PIN, MOVER = (0.1, 0.45, 1.0), (1.0, 0.4, 0.03)
 _OPACITY = 0.6
-
-
-class Tint(NamedTuple):
-    vertices: np.ndarray  # in the lead mesh's space
-    triangles: np.ndarray
-    colours: np.ndarray  # RGBA, one for each vertex
 
 
 class _Region(NamedTuple):

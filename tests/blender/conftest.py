@@ -3,13 +3,12 @@
 import atexit
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 from importlib import import_module
-from pathlib import Path
 
 import pytest
+from build_zip import build
 
 # Blender reads this once, when it is imported.
 os.environ["BLENDER_USER_RESOURCES"] = tempfile.mkdtemp(prefix="blender-user-")
@@ -22,10 +21,7 @@ MODULE = "bl_ext.user_default.implicit_arap"
 
 @pytest.fixture(scope="session")
 def built_zip(tmp_path_factory):
-    script = Path(__file__).resolve().parents[2] / "tools" / "build_zip.py"
-    folder = tmp_path_factory.mktemp("dist")
-    subprocess.run([sys.executable, script, "--output", folder], check=True, stdout=subprocess.DEVNULL)
-    return next(folder.glob("*.zip"))
+    return build(tmp_path_factory.mktemp("dist"))
 
 
 @pytest.fixture(scope="package", autouse=True)

@@ -14,15 +14,22 @@ def drag(empty, to, steps=5):
         bpy.context.view_layer.update()
 
 
-def test_the_mesh_follows_and_deform_refines_without_a_jump():
+def test_the_mesh_follows_and_comes_to_rest_where_deform_puts_it(addon):
     bar, _, top = held_bar()
     ops.live()
-    drag(top, (0.7, 0, 0.8), 10)
+    drag(top, (0.6, 0, 0.8))
+    assert furthest(shown(bar)[TOP], REST[TOP] + [0.6, 0, -0.2]) < 0.01
+    session = addon("scene.live").current
+    top.location.x = 0.7
+    session.step(wait=False)  # as a window's timer does
+    while session.job:
+        session.job.result()
+        session.step(wait=False)
     preview = shown(bar)
     assert furthest(preview[TOP], REST[TOP] + [0.7, 0, -0.2]) < 0.01
     ops.deform()
     refined = shown(bar)
-    assert key_names(bar) == ["Basis", KEY] and furthest(refined, preview) < 0.03
+    assert key_names(bar) == ["Basis", KEY] and furthest(refined, preview) < 0.01
     drag(top, (0, 0.5, 1))
     assert furthest(shown(bar)[TOP], REST[TOP] + [0, 0.5, 0]) < 0.01
     ops.live()
@@ -60,9 +67,8 @@ def test_a_file_saved_during_live_has_no_preview(addon, tmp_path):
     bar, _, top = held_bar()
     ops.live()
     drag(top, (0.5, 0, 1), 1)
-    preview = shown(bar)
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "live.blend"))
-    assert furthest(shown(bar), preview) < 0.02
+    assert furthest(shown(bar)[TOP], REST[TOP] + [0.5, 0, 0]) < 0.01
     with bpy.data.libraries.load(str(tmp_path / "live.blend")) as (_, loaded):
         loaded.meshes = ["Bar"]
     assert "Live Preview" not in loaded.meshes[0].shape_keys.key_blocks

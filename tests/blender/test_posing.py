@@ -112,7 +112,7 @@ def test_moving_the_object_moves_no_handle():
     assert furthest(coordinates(bar.data.shape_keys.key_blocks[KEY].data), REST) < 1e-4
 
 
-@pytest.mark.parametrize(("mode", "degrees"), [("XYZ", 270), ("ZXY", -360), ("AXIS_ANGLE", 400)])
+@pytest.mark.parametrize(("mode", "degrees"), [("XYZ", 270), ("ZXY", -250), ("AXIS_ANGLE", 230)])
 def test_a_twist_goes_the_way_round_that_the_empty_states(mode, degrees):
     bar, _, top = held_bar()
     top.rotation_mode = mode
@@ -122,6 +122,13 @@ def test_a_twist_goes_the_way_round_that_the_empty_states(mode, degrees):
     x, y, _ = shown(bar)[edge[np.argsort(REST[edge, 2])]].T
     angles = np.degrees(np.unwrap(np.arctan2(y, x)))
     assert angles[-1] - angles[0] == pytest.approx(degrees, abs=5)
+
+
+def test_whole_turns_reach_the_engine_from_a_turned_object(addon):
+    bar, _, top = held_bar()
+    top.rotation_euler.z = np.radians(-720)
+    bar.rotation_euler.x = 1.0
+    assert np.degrees(addon("scene.posing").Posing(bpy.context).handles[1].turn) == pytest.approx([0, 0, -720], abs=0.1)
 
 
 def test_own_empties_pin_where_they_touch_and_pull_where_they_do_not():

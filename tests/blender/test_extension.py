@@ -1,0 +1,77 @@
+"""The extension as a whole: its manifest, its tooltips, and the files that it has saved."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import bpy
+import numpy as np
+import pytest
+from stage import BAR, KEY, TOP, add_group, furthest, held_bar, key_names, ops, shown, snapshot
+
+# Saved by version 0.1.0 in Blender 4.5. Later versions have to go on reading it, so it is never saved again.
+STORED = Path(__file__).with_name("format_1.blend")
+
+
+def test_blender_finds_the_zip_valid(built_zip):
+    tool = Path(sys.modules["bl_pkg"].__file__).parent / "cli" / "blender_ext.py"
+    check = subprocess.run([sys.executable, tool, "validate", built_zip], capture_output=True, text=True)
+    assert check.returncode == 0, check.stdout + check.stderr
+
+
+def test_every_operator_and_field_has_a_tooltip(addon):
+    operators = [getattr(ops, name).get_rna_type() for name in dir(ops)]
+    groups = [cls.bl_rna for cls in addon("scene.properties").classes]
+    fields = [field for kind in operators + groups for field in kind.properties if not field.is_hidden]
+    bare = [item.identifier for item in operators + fields if item.description in ("", "(undocumented operator)")]
+    assert len(fields) > 50 and not bare
+
+
+def test_the_engines_packages_stay_out_of_blender(built_zip, tmp_path, monkeypatch):
+    monkeypatch.setenv("BLENDER_USER_RESOURCES", str(tmp_path))
+    script = f"""
+import sys, bpy
+bpy.ops.extensions.package_install_files(filepath={str(built_zip)!r}, repo="user_default", enable_on_install=True)
+bpy.ops.implicit_arap.add_handle(location=(1, 1, 1))
+bpy.context.object.implicit_arap.show_strain = True
+print("Loaded:", bpy.ops.implicit_arap.deform(), {{"torch", "scipy", "igl"}} & set(sys.modules), flush=True)
+bpy.ops.implicit_arap.live()
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
+    assert "Loaded: {'FINISHED'} set()" in run.stdout and run.returncode == 0, run.stderr
+
+
+def test_the_add_on_can_be_switched_off_during_live_and_on_again(addon):
+    name = addon("scene").__name__.removesuffix(".scene")
+    bar, _, _ = held_bar((0.3, 0, 0))
+    before = snapshot()
+    ops.live()
+    bpy.ops.preferences.addon_disable(module=name)
+    assert key_names(bar) == [] and not hasattr(bar, "implicit_arap")
+    bpy.ops.preferences.addon_enable(module=name)
+    assert snapshot() == before
+
+
+def test_handles_and_settings_survive_saving_and_give_the_same_pose(tmp_path):
+    bar, _, top = held_bar((0.5, 0, 0))
+    top.rotation_euler.z = 4
+    bar.implicit_arap.seed, bar.implicit_arap.stiffness_group = 5, add_group(bar, "Stiff", BAR[0][:, 2] < 0)
+    ops.deform()
+    before, posed = snapshot(), shown(bar)
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "pose.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "pose.blend"))
+    assert snapshot() == before
+    ops.deform()
+    assert furthest(shown(bpy.data.objects["Bar"]), posed) < 1e-6
+
+
+def test_a_file_of_the_first_format_still_poses():
+    bpy.ops.wm.open_mainfile(filepath=str(STORED))
+    bar = bpy.data.objects["Bar"]
+    data = bar.implicit_arap
+    assert (data.version, data.preset, data.radius, data.mask_group) == (1, "draft", pytest.approx(0.04), "Free")
+    assert [(entry.vertex_group, entry.connected) for entry in data.handles] == [("", False), ("", True)]
+    bpy.data.objects["Handle.001"].location.y = 0.2
+    ops.deform()
+    assert key_names(bar) == ["Basis", KEY]
+    assert furthest(shown(bar)[TOP], BAR[0][TOP] + np.array([0.5, 0.2, 0])) < 0.01
