@@ -11,17 +11,26 @@ from .handles import Handle
 
 if TYPE_CHECKING:
     from .deformer import Deformer, deform
+    from .fields.deforming import deform_field
+    from .fields.field import Field, wrap_field
+    from .fields.fitting import fit_field
+    from .fields.loading import load_field
     from .files.handle_file import load_handles
 
 __version__ = "0.1.0"
 __all__ = [
     "Deformer",
+    "Field",
     "Handle",
     "ImplicitArapError",
     "ImplicitArapWarning",
     "InputError",
     "deform",
+    "deform_field",
+    "fit_field",
+    "load_field",
     "load_handles",
+    "wrap_field",
 ]
 
 # Imported on first use, because Blender's process loads this package and must never load torch.
@@ -29,6 +38,11 @@ _LAZY = {
     "Deformer": ".deformer",
     "deform": ".deformer",
     "load_handles": ".files.handle_file",
+    "Field": ".fields.field",
+    "deform_field": ".fields.deforming",
+    "fit_field": ".fields.fitting",
+    "load_field": ".fields.loading",
+    "wrap_field": ".fields.field",
 }
 
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from .binding.binding import Binding
 from .binding.correction import Correction
+from .deformation.invertible import InvertibleSolver
+from .deformation.paper import PaperSolver
 from .deformation.solver import Pose, Solver
 from .deformation.standard import StandardSolver
 from .device import choose_device, fall_back
@@ -138,4 +140,6 @@ class Deformer:
 
 
 def solver_type(settings: Settings) -> type[Solver]:
-    return StandardSolver
+    if settings.preset == "paper":
+        return PaperSolver
+    return InvertibleSolver if settings.network == "invertible" else StandardSolver

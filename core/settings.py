@@ -22,6 +22,7 @@ RANGES: dict[str, tuple[float, float]] = {
     "volume": (0.0, 10.0),
     "seed": (0, 2**31 - 1),
     "patches": (16, 100_000),
+    "off_surface": (0.0, 0.9),
     "width": (8, 2048),
     "handle_weight": (0.0, 1e9),
     "arap_weight": (0.0, 1e9),
@@ -31,19 +32,22 @@ RANGES: dict[str, tuple[float, float]] = {
 }
 
 _FAST = {
-    "radius": 0.03, "density": 7, "disk": "linear", "steps": 200, "patches": 8000, "width": 32,
+    "radius": 0.03, "density": 7, "disk": "linear", "steps": 200, "patches": 8000, "off_surface": 0.3, "width": 32,
     "handle_weight": 1e3, "arap_weight": 1e1, "sdf_steps": 24, "sdf_width": 32, "sdf_samples": 12_000,
 }  # fmt: skip
 _PAPER = {
-    "radius": 0.03, "density": 30, "disk": "uniform", "steps": 1000, "patches": 2000, "width": 256,
+    "radius": 0.03, "density": 30, "disk": "uniform", "steps": 1000, "patches": 2000, "off_surface": 0.5, "width": 256,
     "handle_weight": 1e3, "arap_weight": 1e1, "sdf_steps": 10_000, "sdf_width": 256, "sdf_samples": 16_384,
+}  # fmt: skip
+_INVERTIBLE = _FAST | {
+    "steps": 320, "patches": 2400, "off_surface": 0.45, "width": 14, "handle_weight": 400.0, "arap_weight": 2.0,
 }  # fmt: skip
 _PRESETS: dict[tuple[str, str], dict[str, Any]] = {
     ("default", "standard"): _FAST,
     ("draft", "standard"): _FAST | {"steps": 20},
     ("paper", "standard"): _PAPER,
-    ("default", "invertible"): _FAST | {"steps": 1000},
-    ("draft", "invertible"): _FAST | {"steps": 250},
+    ("default", "invertible"): _INVERTIBLE,
+    ("draft", "invertible"): _INVERTIBLE | {"steps": 120, "patches": 1200, "width": 10},
     ("paper", "invertible"): _PAPER | {"arap_weight": 1e3},
 }
 
@@ -57,6 +61,7 @@ class Settings:
     disk: str
     steps: int
     patches: int
+    off_surface: float
     width: int
     handle_weight: float
     arap_weight: float

@@ -16,10 +16,10 @@ from typing import NoReturn
 
 from .. import __version__
 from ..errors import ImplicitArapError, ImplicitArapWarning
-from . import deform
+from . import deform, extract, fit, patches, render
 from .console import Console
 
-_COMMANDS = {"deform": deform}
+_COMMANDS = {"deform": deform, "fit": fit, "extract": extract, "render": render, "patches": patches}
 _INTERRUPTED = 130
 
 

@@ -56,9 +56,12 @@ class Console:
         for name, text in _FIGURES.items():
             unit, meaning = text.split(maxsplit=1)
             if (value := figures[name]) is None:
-                self.result(f"{name:11} {'-':>8}     the mesh is not closed")
+                self.figure(name, "-", "", "the mesh is not closed")
             else:
-                self.result(f"{name:11} {value:8.3f} {unit:3} {meaning}")
+                self.figure(name, f"{value:.3f}", unit, meaning)
+
+    def figure(self, name: str, value: str, unit: str, meaning: str) -> None:
+        self.result(f"{name:11} {value:>8} {unit:3} {meaning}")
 
     def _line(self, stream: TextIO, line: str) -> None:
         if self._open_width:

@@ -1,22 +1,37 @@
-"""Pose a mesh with the handles in a file."""
+"""Pose a mesh or a field with the handles in a file."""
 
 import argparse
 from pathlib import Path
 
+from ..errors import InputError
+from ..fields.suffixes import FIELD_SUFFIXES, OWN_SUFFIX
 from ..files.handle_file import load_handles
 from ..files.meshes import READ_SUFFIXES, WRITE_SUFFIXES, check_output, read_mesh, write_posed
 from .console import Console
+from .field_input import add_field_flags, given_field
 from .options import add_output, add_settings, chosen_settings
+
+_SHAPES = f"a mesh ({', '.join(READ_SUFFIXES)}) or a field ({', '.join(FIELD_SUFFIXES)})"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("shape", type=Path, metavar="MESH", help=", ".join(READ_SUFFIXES))
+    parser.add_argument("shape", type=Path, metavar="SHAPE", help=_SHAPES)
     parser.add_argument("handles", type=Path, metavar="HANDLES", help=".json, or the paper authors' .yaml")
-    add_output(parser, WRITE_SUFFIXES)
+    add_output(parser, [*WRITE_SUFFIXES, f"or for a field {OWN_SUFFIX}"])
     add_settings(parser)
+    add_field_flags(parser)
 
 
 def run(arguments: argparse.Namespace, console: Console) -> None:
+    if arguments.shape.suffix.lower() in FIELD_SUFFIXES:
+        _deform_field(arguments, console)
+    elif arguments.bounds or arguments.flip_sign:
+        raise InputError(f"{arguments.shape} is not a field. Leave out --bounds and --flip-sign.")
+    else:
+        _deform_mesh(arguments, console)
+
+
+def _deform_mesh(arguments: argparse.Namespace, console: Console) -> None:
     settings = chosen_settings(arguments)
     check_output(arguments.output)
     handles = load_handles(arguments.handles)
@@ -30,3 +45,22 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
     write_posed(arguments.output, mesh, posed)
     console.note(f"Wrote {arguments.output}")
     console.figures(measure(mesh.vertices, posed, mesh.triangles, handles))
+
+
+def _deform_field(arguments: argparse.Namespace, console: Console) -> None:
+    settings = chosen_settings(arguments)
+    check_output(arguments.output, (OWN_SUFFIX,))
+    handles = load_handles(arguments.handles)
+    field = given_field(arguments)
+
+    from ..fields.deforming import deform_field
+    from ..fields.field import SURFACE_RESOLUTION
+    from ..fields.measuring import gradient_norms, measure_pose
+
+    posed = deform_field(field, handles, progress=console.progress, **settings)
+    posed.save(arguments.output)
+    console.note(f"Wrote {arguments.output}")
+    console.figures(measure_pose(field, posed, field.extract(SURFACE_RESOLUTION), handles))
+    norms = gradient_norms(posed, posed.bounds)
+    console.figure("slope_mean", f"{norms.mean():.3f}", "", "mean gradient norm; a true distance has 1")
+    console.figure("slope_std", f"{norms.std():.3f}", "", "its standard deviation")

@@ -23,6 +23,7 @@ _EVERYDAY = {
 _ADVANCED = {
     "disk": "how a patch's vertices are spread",
     "patches": "number of patches",
+    "off_surface": "share of the patches that lie on other level sets",
     "width": "width of the deformation network",
     "handle_weight": "weight of the handle loss",
     "arap_weight": "weight of the ARAP loss",

@@ -8,11 +8,12 @@ import math
 
 import torch
 from torch import Tensor, nn
+from torch.func import functional_call
 
 from ..fields.fourier import Perceptron
 
 LAYERS = 6
-_SPAN = 0.6  # the series resolves most finely within about twice this of the origin
+_SPAN = 0.4  # the series resolves most finely within about twice this of the origin
 
 
 class Coupling(nn.Module):
@@ -67,22 +68,37 @@ class Coupling(nn.Module):
 class SeriesCoupling(Coupling):
     """The fast network. Each function is a cosine series of `width` terms an axis, and levels off far away."""
 
+    speeds: Tensor
+    roughness: Tensor  # for each of the flat weights, the squared frequency of its term
+
     def __init__(self, width: int) -> None:
         super().__init__(width)
         self.lifts = nn.Parameter(torch.zeros(LAYERS, width, width, device="cpu"))
         self.turns = nn.Parameter(torch.zeros(LAYERS, 3, width, device="cpu"))
         order = torch.arange(width, dtype=torch.float32, device="cpu")
-        self.speeds: Tensor
-        self.heights: Tensor  # falling with the order, so that training finds the smooth part first
+        roughness = _flat((order**2 + order[:, None] ** 2).expand_as(self.lifts), (order**2).expand_as(self.turns))
         self.register_buffer("speeds", math.pi * order[:, None], persistent=False)
-        self.register_buffer("heights", 1 / (1 + order), persistent=False)
+        self.register_buffer("roughness", roughness, persistent=False)
 
     def lift(self, layer: int, u: Tensor, v: Tensor) -> Tensor:
-        coefficients = self.lifts[layer] * self.heights * self.heights[:, None]
-        return (coefficients @ self._terms(u) * self._terms(v)).sum(0)
+        return (self.lifts[layer] @ self._terms(u) * self._terms(v)).sum(0)
 
     def turn(self, layer: int, w: Tensor) -> Tensor:
-        return self.turns[layer] * self.heights @ self._terms(w)
+        return self.turns[layer] @ self._terms(w)
+
+    def weights(self) -> Tensor:
+        return _flat(self.lifts, self.turns)
+
+    def set_weights(self, weights: Tensor) -> None:
+        self.load_state_dict(self._named(weights), strict=False)
+
+    def layers_with(self, weights: Tensor, points: Tensor) -> Tensor:
+        """Where the layers would take the points with these flat weights, short of the rigid motion."""
+        return functional_call(self, self._named(weights) | {"rigid": torch.eye(3, 4, device=points.device)}, points)
+
+    def _named(self, weights: Tensor) -> dict[str, Tensor]:
+        lifts, turns = weights.split([self.lifts.numel(), self.turns.numel()])
+        return {"lifts": lifts.view_as(self.lifts), "turns": turns.view_as(self.turns)}
 
     def _terms(self, coordinate: Tensor) -> Tensor:
         return torch.cos(self.speeds * torch.sigmoid(coordinate / _SPAN))
@@ -106,3 +122,7 @@ class PerceptronCoupling(Coupling):
 def _turned(u: Tensor, v: Tensor, angle: Tensor) -> tuple[Tensor, Tensor]:
     cosine, sine = angle.cos(), angle.sin()
     return cosine * u - sine * v, sine * u + cosine * v
+
+
+def _flat(lifts: Tensor, turns: Tensor) -> Tensor:
+    return torch.cat([lifts.flatten(), turns.flatten()])

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..settings import RANGES
 from ..shape.frame import Frame
 from .field import Field, undeformed
-from .fourier import SDF_DEPTH, FourierField
+from .fourier import DEPTH, FourierField
 
 _PARTS = {
     "biases": "bias",
@@ -32,10 +32,10 @@ def read_checkpoint(path: Path, flip_sign: bool) -> Field:
         ) from error
     weights = {
         f"{ours}.{layer}": _tensor(state, f"network.layers.{layer}.{theirs}")
-        for layer in range(SDF_DEPTH)
+        for layer in range(DEPTH)
         for ours, theirs in _PARTS.items()
     }
-    bias, gain, direction = (weights.pop(f"{part}.{SDF_DEPTH - 1}") for part in _PARTS)
+    bias, gain, direction = (weights.pop(f"{part}.{DEPTH - 1}") for part in _PARTS)
     sign = -1 if flip_sign else 1
     try:
         network = FourierField(min(weights["biases.0"].numel(), int(RANGES["sdf_width"][1])))

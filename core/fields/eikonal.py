@@ -7,19 +7,17 @@ from torch import Tensor
 from ..progress import Progress
 from ..settings import Settings
 from ..shape.solid import Solid
-from .fourier import FourierField
+from .fourier import FourierField, points_at_once
 from .regression import STAGE
 
 _RATE = 1e-4
 _HALVINGS = (0.1, 0.2, 0.5)  # steps 1,000, 2,000 and 5,000 of the paper's 10,000
 _ALPHA = 100
 _ZERO, _EIKONAL, _NORMALS, _PENALTY = 3000, 100, 50, 3000
-_CHUNK = 4096  # of samples; second derivatives of all 32,768 at once would take several gigabytes
 
 
-def fit_fourier_field(solid: Solid, settings: Settings, device: torch.device, progress: Progress) -> FourierField:
-    random = np.random.default_rng(settings.seed)
-    field = FourierField(settings.sdf_width, torch.Generator().manual_seed(settings.seed)).to(device)
+def train_eikonal(field: FourierField, solid: Solid, settings: Settings, progress: Progress) -> None:
+    random, device = np.random.default_rng(settings.seed), field.output.device
     optimizer = torch.optim.Adam(field.parameters(), _RATE)
     count = settings.sdf_samples
     for step in range(settings.sdf_steps):
@@ -27,12 +25,14 @@ def fit_fourier_field(solid: Solid, settings: Settings, device: torch.device, pr
         optimizer.param_groups[0]["lr"] = _RATE / 2 ** sum(done >= halving for halving in _HALVINGS)
         samples = np.stack([*solid.sample_surface(count, random), random.uniform(-1, 1, (count, 3))])
         optimizer.zero_grad()
-        for chunk in torch.as_tensor(samples, dtype=torch.float32, device=device).split(_CHUNK, dim=1):
+        for chunk in torch.as_tensor(samples, dtype=torch.float32, device=device).split(
+            points_at_once(device) // 4, dim=1
+        ):
             progress(STAGE, done)
             with torch.enable_grad():
                 (eikonal_loss(field, *chunk) * chunk.shape[1] / count).backward()
         optimizer.step()
-    return field.requires_grad_(False)
+    optimizer.zero_grad()
 
 
 def eikonal_loss(field: torch.nn.Module, surface: Tensor, normals: Tensor, space: Tensor) -> Tensor:

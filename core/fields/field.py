@@ -11,12 +11,19 @@ from torch import Tensor, nn
 
 from ..deformation.coupling import Coupling
 from ..errors import InputError
+from ..patches.disks import make_disk
+from ..patches.display import PatchMesh, patch_mesh
+from ..patches.meshing import make_patches
+from ..patches.sampling import sample_zero_set
 from ..progress import Progress, silent
+from ..settings import Settings
 from ..shape.frame import Frame
 from .extraction import DEFAULT_RESOLUTION, extract
 from .function import FunctionField
 from .rendering import DEFAULT_SIZE, DEFAULT_VIEW, render
+from .view import FieldView
 
+SURFACE_RESOLUTION = 160  # of the mesh that stands in for the surface when handles are bound to it
 _CHUNK = 16_384
 _LOOK_BACK = 0.05  # of the domain's size
 
@@ -38,6 +45,11 @@ class Field(nn.Module):
     def forward(self, points: Tensor) -> Tensor:
         return self.base(self._backwards(_tensor(points))).reshape(points.shape[:-1])
 
+    @property
+    def device(self) -> torch.device:
+        held = _first_tensor(self)
+        return torch.device("cpu") if held is None else held.device
+
     def to_posed(self, points: Any) -> Any:
         """Where all the deformations take (N, 3) points of the base shape. An array gives an array."""
         return self._mapped(self._forwards, points)
@@ -57,6 +69,14 @@ class Field(nn.Module):
     ) -> np.ndarray:
         """A sphere-traced (size, size, 3) uint8 picture. `view` is azimuth and elevation in degrees, with Y up."""
         return render(self.distances, self.bounds, size, view, progress or silent)
+
+    def patch_mesh(self, **settings: Any) -> PatchMesh:
+        """Patches all over the surface, with their approximation error. The settings are those of `deform_field`."""
+        chosen = Settings.of(**settings | {"network": "invertible"})
+        view, random = FieldView(self, self.extract(SURFACE_RESOLUTION)[0]), np.random.default_rng(chosen.seed)
+        origins = sample_zero_set(view, chosen.patches, random, torch.device("cpu"))
+        disk = make_disk(chosen.density, chosen.disk, random)
+        return patch_mesh(view, make_patches(view, origins, disk, chosen.radius, 0 * origins[:, 0]), view.frame)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes one .safetensors file, whole or not at all."""

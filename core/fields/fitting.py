@@ -8,20 +8,21 @@ import torch
 from ..device import choose_device, fall_back
 from ..progress import Progress, silent
 from ..settings import Settings
+from ..shape.fitted import DETAILED_PROXY_POINTS, PROXY_POINTS
 from ..shape.frame import Frame
 from ..shape.mesh import checked_mesh
 from ..shape.proxy import make_proxy
 from ..shape.solid import Solid
-from .eikonal import fit_fourier_field
+from .eikonal import train_eikonal
 from .extraction import doubled
 from .field import Field, undeformed
+from .fourier import FourierField
 from .grid import GridField
 from .regression import regress
 
 _STAGE = "Measuring distances"
 # Each grid's cells a side, and within how many of them from the surface it corrects the grids before it.
-_GRIDS = {24: np.inf, 48: 6.0, 96: 3.0, 192: 2.2}
-_PROXY_POINTS = {"draft": 25_000, "default": 100_000, "paper": 100_000}
+_GRIDS = {48: np.inf, 96: 3.0, 192: 2.2}
 _GRID_BUDGET = {"sdf_steps": 6, "sdf_samples": 120_000}  # few and large steps, since the grids start close
 _BATCHES = 2
 
@@ -37,14 +38,21 @@ def fit_field(vertices: Any, faces: Any, *, progress: Progress | None = None, **
     used = np.zeros(len(vertices), bool)
     used[triangles] = True
     frame = Frame.around(vertices[used])
-    solid = Solid(make_proxy(frame.into(vertices), triangles, _PROXY_POINTS[chosen.preset]))
-    fit = fit_fourier_field if chosen.preset == "paper" else _fit_grids
+    detail = PROXY_POINTS if chosen.preset == "draft" else DETAILED_PROXY_POINTS
+    solid = Solid(make_proxy(frame.into(vertices), triangles, detail))
+    fit = _fit_fourier if chosen.preset == "paper" else _fit_grids
     device = choose_device(chosen.device)
     try:
         network = fit(solid, chosen, device, report)
-    except RuntimeError as error:
+    except (RuntimeError, TypeError) as error:
         network = fit(solid, chosen, fall_back(device, error), report)
     return undeformed(network.cpu(), frame)
+
+
+def _fit_fourier(solid: Solid, settings: Settings, device: torch.device, progress: Progress) -> FourierField:
+    field = FourierField(settings.sdf_width, torch.Generator().manual_seed(settings.seed)).to(device)
+    train_eikonal(field, solid, settings, progress)
+    return field
 
 
 def _fit_grids(solid: Solid, settings: Settings, device: torch.device, progress: Progress) -> GridField:
@@ -52,7 +60,7 @@ def _fit_grids(solid: Solid, settings: Settings, device: torch.device, progress:
 
     Training from nothing would leave the fine grids full of noise wherever samples are sparse.
     """
-    cells = tuple(_GRIDS)[: 3 if settings.preset == "draft" else None]
+    cells = tuple(_GRIDS)[: 2 if settings.preset == "draft" else None]
     field = GridField(cells, settings.sdf_width, torch.Generator().manual_seed(settings.seed))
     corrections: list[np.ndarray] = []
     values = np.zeros((cells[0] + 1,) * 3, np.float32)

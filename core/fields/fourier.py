@@ -6,11 +6,16 @@ import torch
 from torch import Tensor, nn
 
 FREQUENCIES = 6
-SDF_DEPTH = 8
+DEPTH = 8
 _SKIP = 4  # the layer that sees the input again
 _SHARPNESS = 100
 # Softplus is 2e-11 here. Further down it makes denormal numbers, on which a CPU is many times slower.
 _SOFTPLUS_FLOOR = -0.2
+
+
+def points_at_once(device: torch.device) -> int:
+    """How many points to train on together: enough to keep the device busy, and few enough to notice a cancel."""
+    return 4096 if device.type == "cpu" else 32_768
 
 
 def fourier_features(points: Tensor) -> Tensor:
@@ -50,7 +55,7 @@ class FourierField(Perceptron):
     """The paper's SDF: (N, 3) points in [-1, 1]^3 to (N,) distances. It starts as a rough sphere."""
 
     def __init__(self, width: int, generator: torch.Generator | None = None) -> None:
-        super().__init__(3, 1, width, SDF_DEPTH, generator)
+        super().__init__(3, 1, width, DEPTH, generator)
         self.width = width
         nn.init.constant_(self.output, math.sqrt(math.pi / width))
         nn.init.constant_(self.output_bias, -0.5)

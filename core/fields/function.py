@@ -39,6 +39,9 @@ class FunctionField(nn.Module):
                 return
         raise InputError(f"The field fails on (N, 3) points: {faults[0]}. Make it take a tensor.") from faults[0]
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "FunctionField":
+        return self  # it never changes, and a caller's function need not allow a copy
+
     def forward(self, points: Tensor) -> Tensor:
         if self._takes == "gradients":
             return self._call(points)

@@ -16,7 +16,6 @@ from .disks import make_disk
 from .meshing import Patches, aligned, make_patches
 from .projection import values_and_gradients
 
-_INNER_SHARE = 0.3
 _PROJECTION_STEPS = 2  # a fitted distance is close to exact near the surface
 
 
@@ -34,7 +33,7 @@ class Bank:
 
 def make_bank(shape: FittedShape, settings: Settings) -> Bank:
     body = shape.body
-    samples = _origins(body, settings.patches, np.random.default_rng(settings.seed))
+    samples = _origins(body, settings.patches, settings.off_surface, np.random.default_rng(settings.seed))
     patches = projected_patches(shape, samples, settings)
     device = patches.vertices.device
     vertices = patches.vertices.cpu().numpy().astype(np.float64)
@@ -67,7 +66,7 @@ def make_bank(shape: FittedShape, settings: Settings) -> Bank:
 
 def projected_patches(shape: FittedShape, samples: np.ndarray, settings: Settings) -> Patches:
     """A patch at each of the body's `samples`: on the zero level set, or for an inner one on its own."""
-    body, device = shape.body, shape.field.features.device
+    body, device = shape.body, next(shape.field.parameters()).device
     lifted = body.points[samples] + SHEET_OFFSET * body.on_sheet[samples, None] * body.normals[samples]
     origins = torch.tensor(lifted, dtype=torch.float32, device=device)
     levels = values_and_gradients(shape.field, origins)[0] * torch.tensor(body.depths[samples] > 0, device=device)
@@ -85,8 +84,8 @@ def spread_evenly(body: Body, amounts: np.ndarray, count: int, random: np.random
     return order[np.unique(np.searchsorted(running, (np.arange(count) + random.random()) * running[-1] / count))]
 
 
-def _origins(body: Body, count: int, random: np.random.Generator) -> np.ndarray:
-    inner = spread_evenly(body, body.volumes * (body.areas == 0), int(_INNER_SHARE * count), random)
+def _origins(body: Body, count: int, inner_share: float, random: np.random.Generator) -> np.ndarray:
+    inner = spread_evenly(body, body.volumes * (body.areas == 0), int(inner_share * count), random)
     chosen = np.append(inner, spread_evenly(body, body.areas, count - len(inner), random))
     piece = components(len(body.points), body.edges)
     chosen = np.append(chosen, np.delete(np.unique(piece, return_index=True)[1], piece[chosen]))

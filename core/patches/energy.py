@@ -1,25 +1,49 @@
 """The as-rigid-as-possible energy of patches."""
 
+import torch
 from torch import Tensor
+from torch.nn.functional import normalize
 
+from ..deformation.matrices import nearest_rotations
 from .meshing import Patches, cotangent_weights
 
 
-def edge_vectors(patches: Patches, vertices: Tensor) -> Tensor:
-    """(P, E, 3): the patches' edges, with their vertices at (P, k, 3) positions."""
-    _, edges = patches.indices()
-    return vertices[:, edges[:, 0]] - vertices[:, edges[:, 1]]
+class PatchEnergy:
+    """Takes the patches' deformed vertices as (P, k, 3)."""
 
+    def __init__(self, patches: Patches) -> None:
+        self._triangles, self.ends = patches.indices()
+        places = torch.eye(patches.vertices.shape[1], dtype=patches.vertices.dtype, device=patches.vertices.device)
+        self._incidence = places[self.ends[:, 0]] - places[self.ends[:, 1]]
+        self.edges = self._edges(patches.vertices)
+        self.weights = cotangent_weights(patches)
+        self._normals = self._facing(patches.vertices)
 
-def arap_energy(patches: Patches, deformed: Tensor, rotations: Tensor) -> Tensor:
-    """(P,): the cotangent-weighted sum of |deformed edge - rotated rest edge|^2 over each patch.
+    def __call__(self, deformed: Tensor, rotations: Tensor) -> Tensor:
+        """(P,): the cotangent-weighted sum of |deformed edge - rotated rest edge|^2 over each patch.
 
-    `deformed` is (P, k, 3). `rotations` is (P, k, 3, 3), one for each vertex, or (P, 3, 3), one for each patch.
-    """
-    rest, posed = edge_vectors(patches, patches.vertices), edge_vectors(patches, deformed)
-    if rotations.dim() == 3:
-        misfit = (posed - rest @ rotations.mT).square().sum(-1)
-    else:
-        ends = patches.indices()[1]
-        misfit = (posed[:, :, None] - (rotations[:, ends] * rest[:, :, None, None]).sum(-1)).square().sum(-1).mean(-1)
-    return (cotangent_weights(patches) * misfit).sum(1)
+        `rotations` is (P, 3, 3), one for each patch, or (P, k, 3, 3), where an edge takes those of both its ends.
+        """
+        posed = self._edges(deformed)
+        if rotations.dim() == 3:
+            misfit = (posed - self.edges @ rotations.mT).square().sum(-1)
+        else:
+            turned = (rotations[:, self.ends] * self.edges[:, :, None, None]).sum(-1)
+            misfit = (posed[:, :, None] - turned).square().sum(-1).mean(-1)
+        return (self.weights * misfit).sum(1)
+
+    @torch.no_grad()
+    def best_rotations(self, deformed: Tensor) -> Tensor:
+        """(P, 3, 3): those with the least energy. The normals supply the direction that a flat patch's edges lack."""
+        covariances = normalize(
+            ((self._edges(deformed) * self.weights[..., None]).mT @ self.edges).flatten(1), eps=1e-30
+        )
+        across = 0.7 * self._facing(deformed)[:, :, None] * self._normals[:, None]
+        return nearest_rotations((covariances.view(-1, 3, 3) + across).permute(1, 2, 0)).permute(2, 0, 1)
+
+    def _edges(self, vertices: Tensor) -> Tensor:
+        return (vertices.mT @ self._incidence.T).mT
+
+    def _facing(self, vertices: Tensor) -> Tensor:
+        first, second, third = vertices[:, self._triangles].unbind(2)
+        return normalize(torch.linalg.cross(second - first, third - first).sum(1), eps=1e-30)

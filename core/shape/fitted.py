@@ -1,4 +1,4 @@
-"""A mesh with everything that is worked out from it alone: its frame, its body graph and its quick neural SDF."""
+"""A mesh with everything that is worked out from it alone: its frame, its body graph and its neural SDF."""
 
 from dataclasses import dataclass, fields
 
@@ -6,6 +6,8 @@ import numpy as np
 import torch
 
 from .. import cache
+from ..fields.eikonal import train_eikonal
+from ..fields.fourier import FourierField
 from ..fields.grid import GridField
 from ..fields.regression import STAGE, labelled_points, regress
 from ..progress import Progress
@@ -15,7 +17,8 @@ from .frame import Frame
 from .proxy import make_proxy
 from .solid import Solid
 
-_PROXY_POINTS = 14_000
+PROXY_POINTS = 14_000
+DETAILED_PROXY_POINTS = 100_000  # for a field that is to show the shape, and not only to carry patches
 _GRID_CELLS = (8, 16, 32, 64)
 _BATCHES = 4
 
@@ -26,31 +29,34 @@ class FittedShape:
     vertices: np.ndarray  # in the frame
     triangles: np.ndarray
     body: Body
-    field: GridField
+    field: torch.nn.Module  # (N, 3) points to (N,) distances
 
 
 def fit_shape(
     vertices: np.ndarray, triangles: np.ndarray, settings: Settings, device: torch.device, progress: Progress
 ) -> FittedShape:
-    """Fits a checked mesh, or reads the fit from the cache. The `paper` preset's SDF settings are not for this field."""
+    """Fits a checked mesh, or reads the fit from the cache."""
     progress("Reading the shape", 0.0)
     used = np.zeros(len(vertices), bool)
     used[triangles.ravel()] = True
     frame = Frame.around(vertices if used.all() else vertices[used])
     vertices = frame.into(vertices)
 
-    quick = Settings.of() if settings.preset == "paper" else settings
-    field = GridField(_GRID_CELLS, quick.sdf_width, torch.Generator().manual_seed(settings.seed)).to(device)
-    recipe = quick.sdf_steps, quick.sdf_width, quick.sdf_samples, settings.seed, device.type
+    is_paper, width, generator = settings.preset == "paper", settings.sdf_width, torch.Generator().manual_seed(settings.seed)
+    field = (FourierField(width, generator) if is_paper else GridField(_GRID_CELLS, width, generator)).to(device)
+    recipe = is_paper, settings.sdf_steps, width, settings.sdf_samples, settings.seed, device.type
     key = cache.content_key(vertices, triangles, recipe) if settings.cache else None
     if key and (stored := cache.fetch(key)):
         body = Body(**{part.name: stored.pop(part.name) for part in fields(Body)})
         field.load_state_dict({name: torch.tensor(array, device=device) for name, array in stored.items()})
     else:
-        solid = Solid(make_proxy(vertices, triangles, _PROXY_POINTS))
+        solid = Solid(make_proxy(vertices, triangles, PROXY_POINTS))
         progress("Reading the shape", 0.6)
         body = make_body(solid, vertices)
-        _train(field, solid, quick, np.random.default_rng(settings.seed), progress)
+        if isinstance(field, FourierField):
+            train_eikonal(field, Solid(make_proxy(vertices, triangles, DETAILED_PROXY_POINTS)), settings, progress)
+        else:
+            _train(field, solid, settings, np.random.default_rng(settings.seed), progress)
         if key:
             weights = {name: tensor.cpu().numpy() for name, tensor in field.state_dict().items()}
             cache.store(key, weights | {part.name: getattr(body, part.name) for part in fields(Body)})

@@ -1,0 +1,55 @@
+"""What the solvers share whose network deforms all of space, and not only the body."""
+
+from typing import Generic, TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ..progress import Progress
+from ..settings import Settings
+from ..shape.fitted import FittedShape
+from .solver import Pins
+
+_STIFFEST = 100.0
+_CHUNK = 16_384
+
+Net = TypeVar("Net", bound=nn.Module)
+
+
+class SpaceSolver(Generic[Net]):
+    allows_correction = False
+
+    def __init__(
+        self,
+        shape: FittedShape,
+        stiffness: np.ndarray | None,
+        settings: Settings,
+        device: torch.device,
+        progress: Progress,
+    ) -> None:
+        self._shape, self._stiffness, self._settings, self._device = shape, stiffness, settings, device
+
+    def bind(self, pins: Pins) -> None:
+        self._pins = pins
+        self.network = self._untrained()
+
+    def displacements(self) -> np.ndarray:
+        return self._displacements(self.network, self._shape.vertices)
+
+    def _untrained(self) -> Net:
+        raise NotImplementedError
+
+    @torch.no_grad()
+    def _displacements(self, network: Net, points: np.ndarray) -> np.ndarray:
+        return torch.cat([network(part) - part for part in self._tensor(points).split(_CHUNK)]).cpu().numpy()
+
+    def _masses(self, origins: Tensor) -> Tensor:
+        """What the patch at each origin counts for. The sum is one."""
+        if self._stiffness is None:
+            return torch.full_like(origins[:, 0], 1 / len(origins))
+        masses = _STIFFEST ** self._stiffness[self._shape.body.tree.query(origins.cpu().numpy())[1]]
+        return self._tensor(masses / masses.sum())
+
+    def _tensor(self, array: np.ndarray) -> Tensor:
+        return torch.as_tensor(np.asarray(array, np.float32), device=self._device)

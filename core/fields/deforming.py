@@ -1,0 +1,107 @@
+"""Posing a field: h(x) = f(d^-1(x)), with an invertible network d that keeps volume."""
+
+import copy
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..binding.binding import Binding
+from ..deformation.coupling import Coupling
+from ..deformation.space import SpaceSolver
+from ..deformer import solver_type
+from ..device import choose_device, fall_back
+from ..errors import InputError
+from ..handles import Handle, checked_handles
+from ..progress import Progress, silent
+from ..settings import Settings
+from ..shape.body import make_body
+from ..shape.fitted import PROXY_POINTS, FittedShape
+from ..shape.frame import HALF_SIZE, bounds
+from ..shape.mesh import checked_mesh, checked_weights
+from ..shape.proxy import make_proxy
+from ..shape.solid import Solid
+from .field import SURFACE_RESOLUTION, Deformation, Field
+from .view import FieldView
+
+_STAGE = "Reading the shape"
+
+
+def deform_field(
+    field: Field,
+    handles: Iterable[Handle],
+    *,
+    surface: tuple[Any, Any] | None = None,
+    mask: Any = None,
+    stiffness: Any = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Field:
+    """A new field, posed by `handles`. Their `points` are projected onto the surface first.
+
+    surface: the vertices and faces of a mesh that lies on the field; without it, one is extracted.
+    Handles of `vertices`, `mask` and `stiffness` refer to its vertices. The other arguments are those of `Deformer`.
+    """
+    chosen, handles, report = field_settings(settings), checked_handles(handles), progress or silent
+    if not isinstance(field, Field):
+        raise InputError("This is not a Field. Get one from load_field, fit_field or wrap_field.")
+    if surface is None:
+        if mask is not None or stiffness is not None or any(handle.vertices is not None for handle in handles):
+            raise InputError(
+                "A field has no vertices to hold, mask or stiffen. Use balls or points, or give a surface."
+            )
+        surface = field.extract(SURFACE_RESOLUTION, progress=report)
+    vertices, triangles = checked_mesh(*surface)
+    mask = checked_weights("mask", mask, len(vertices))
+    stiffness = checked_weights("stiffness", stiffness, len(vertices))
+
+    report(_STAGE, 0.0)
+    field, home = copy.deepcopy(field), field.device
+    view = FieldView(field, vertices[np.unique(triangles)])
+    handles, points = on_surface(handles, view), view.frame.into(vertices)
+    solid = Solid(make_proxy(points, triangles, PROXY_POINTS))
+    report(_STAGE, 0.6)
+    shape = FittedShape(view.frame, points, triangles, make_body(solid, points), view)
+    binding = Binding(shape, handles, mask)
+    stiffness = None if stiffness is None else shape.body.per_sample(stiffness)
+
+    def train(device: torch.device) -> Coupling:
+        view.to(device)
+        solver = solver_type(chosen)(shape, stiffness, chosen, device, report)
+        solver.bind(binding.pins)
+        solver.fit(binding.pose(handles), chosen.steps, False, report)
+        assert isinstance(solver, SpaceSolver)
+        return solver.network
+
+    device = choose_device(chosen.device)
+    try:
+        network = train(device)
+    except (RuntimeError, TypeError) as error:
+        network = train(fall_back(device, error))
+    deformation = Deformation(network.cpu(), view.frame)
+    low, high = bounds(deformation(torch.from_numpy(view.frame.out_of(solid.points))).numpy())
+    margin = (1 - HALF_SIZE) / view.frame.scale
+    return Field(field.base, [*field.deformations, deformation], np.stack([low - margin, high + margin])).to(home)
+
+
+def field_settings(settings: dict[str, Any]) -> Settings:
+    if settings.get("network") == "standard":
+        raise InputError("A field needs the invertible network. Leave the network out, or extract a mesh to pose.")
+    return Settings.of(**settings | {"network": "invertible"})
+
+
+def on_surface(handles: list[Handle], view: FieldView) -> list[Handle]:
+    """The handles with their points projected. A target stays as given, unless it is its own point: that one pins."""
+    projected = []
+    for handle in handles:
+        if handle.points is not None:
+            points, targets = view.projected(handle.points), handle.targets
+            if not np.isfinite(points).all():
+                raise handle.error("has points that lead to no surface of the field. Check their units.")
+            if targets is not None:
+                targets = np.where((targets == handle.points).all(axis=1, keepdims=True), points, targets)
+            handle = replace(handle, points=points, targets=targets)
+        projected.append(handle)
+    return projected
