@@ -81,6 +81,17 @@ class IMPLICIT_ARAP_OT_cancel_install(bpy.types.Operator):
         return {"FINISHED"}
 
 
+class IMPLICIT_ARAP_OT_dismiss_setup(_SetupOperator):
+    """Hide this message"""
+
+    bl_idname = "implicit_arap.dismiss_setup"
+    bl_label = "OK"
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        setup.stop()
+        return {"FINISHED"}
+
+
 class IMPLICIT_ARAP_OT_remove_engine(_SetupOperator):
     """Delete what Install Engine has installed, for every Blender version. Your poses stay"""
 
@@ -153,6 +164,7 @@ classes = (
     IMPLICIT_ARAP_OT_install_engine,
     IMPLICIT_ARAP_OT_check_engine,
     IMPLICIT_ARAP_OT_cancel_install,
+    IMPLICIT_ARAP_OT_dismiss_setup,
     IMPLICIT_ARAP_OT_remove_engine,
     IMPLICIT_ARAP_OT_clear_cache,
     IMPLICIT_ARAP_OT_copy_report,

@@ -1,22 +1,17 @@
 """The Field panel, and the entries in File > Import and Export."""
 
-from typing import ClassVar
-
 import bpy
 
 from ..scene import engine, links, selection
+from .sidebar import Section
 
 
-class IMPLICIT_ARAP_PT_field(bpy.types.Panel):
+class IMPLICIT_ARAP_PT_field(Section, bpy.types.Panel):
     bl_label = "Field"
-    bl_space_type = "VIEW_3D"
-    bl_region_type = "UI"
-    bl_parent_id = "IMPLICIT_ARAP_PT_main"
-    bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        return engine.problem() is None
+        return engine.problem() is None  # importing needs no mesh
 
     def draw(self, context: bpy.types.Context) -> None:
         lead = selection.lead_mesh(context)

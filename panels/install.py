@@ -1,7 +1,5 @@
 """Draws the engine's set-up, in the sidebar and in the preferences."""
 
-import textwrap
-
 import bpy
 
 from ..core.errors import ImplicitArapError
@@ -9,6 +7,8 @@ from ..core.install import builds
 from ..core.install.task import Task
 from ..scene import engine, setup
 from ..scene.preferences import preferences
+from .status import draw_progress
+from .text import draw_text
 
 _LOG_LINES_SHOWN = 6
 
@@ -22,9 +22,12 @@ def draw_setup(layout: bpy.types.UILayout, context: bpy.types.Context) -> bool:
         draw_text(layout, context, problem, "INFO")
         _draw_offer(layout, context, "Install Engine")
         _draw_outcome(layout, context)
-        layout.operator(
-            "preferences.addon_show", text="Preferences", icon="PREFERENCES"
-        ).module = preferences().bl_idname
+        button = layout.operator("preferences.addon_show", text="Preferences", icon="PREFERENCES")
+        button.module = preferences().bl_idname
+    elif setup.task and setup.task.job.warnings:  # such as a graphics card that goes unused
+        box = layout.box()
+        _draw_outcome(box, context)
+        box.operator("implicit_arap.dismiss_setup")
     return bool(problem) or setup.busy()
 
 
@@ -83,7 +86,10 @@ def _draw_offer(layout: bpy.types.UILayout, context: bpy.types.Context, text: st
 
 def _draw_progress(layout: bpy.types.UILayout, context: bpy.types.Context, task: Task) -> None:
     job = task.job
-    draw_text(layout, context, "Tidying up" if job.done else f"{job.stage}: {job.fraction:.0%}", "TIME")
+    if job.done:
+        draw_text(layout, context, "Tidying up", "TIME")
+    else:
+        draw_progress(layout, context, job)
     for warning in job.warnings:
         draw_text(layout, context, warning, "ERROR")
     layout.operator("implicit_arap.cancel_install", icon="CANCEL")
@@ -108,8 +114,3 @@ def _draw_log(layout: bpy.types.UILayout, task: Task) -> None:
     column.scale_y, column.active = 0.7, False
     for line in list(task.log.copy())[-_LOG_LINES_SHOWN:]:
         column.label(text=line.strip())
-
-
-def draw_text(layout: bpy.types.UILayout, context: bpy.types.Context, text: str, icon: str = "NONE") -> None:
-    for line in textwrap.wrap(text, 30):
-        layout.label(text=line, icon=icon)

@@ -6,7 +6,7 @@ import numpy as np
 from ..core import limits
 from ..core.client import Subject
 from ..core.errors import InputError
-from . import affine, meshes
+from . import affine, meshes, selection
 
 
 def add_mesh(name: str, vertices: np.ndarray, triangles: np.ndarray) -> bpy.types.Object:
@@ -23,13 +23,10 @@ def add_mesh(name: str, vertices: np.ndarray, triangles: np.ndarray) -> bpy.type
     mesh.polygons.foreach_set("use_smooth", np.ones(len(triangles), bool))
     if context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
-    for other in context.view_layer.objects.selected[:]:
-        other.select_set(False)
     obj = bpy.data.objects.new(name, mesh)
     editable = not (context.collection.library or context.collection.override_library)
     (context.collection if editable else context.scene.collection).objects.link(obj)
-    obj.select_set(True)
-    context.view_layer.objects.active = obj
+    selection.select_only(obj)
     return obj
 
 

@@ -64,7 +64,9 @@ class Installer:
         environment = self._home.environment(slot)
         if sys.platform == "win32":
             require_short_path(environment)
-        if isinstance(self._source, Path) and not any(self._source.glob("*.whl")):
+        if isinstance(self._source, Build):
+            self._require_space_for(self._source)
+        elif not any(self._source.glob("*.whl")):
             raise ImplicitArapError(f"There are no wheels in {self._source}. Choose another Wheel Folder, or clear it.")
         try:
             self._make_environment(environment, "--clear")
@@ -85,7 +87,6 @@ class Installer:
 
     def _download(self, python: Path, build: Build) -> Path:
         """The folder with all wheels. It is kept after a failure, so the next try skips what is complete."""
-        self._require_space(build.download_bytes * (1 + _UNPACKED_PER_BYTE) - _bytes_in(self._home.work))
         wheels = self._home.work / build.name
         stage = f"Downloading about {size_text(build.download_bytes)}"
         watch = self._growth(stage, [wheels, self._scratch], build.download_bytes)
@@ -102,6 +103,7 @@ class Installer:
             except NoWheel:
                 size = size_text(PYPI.download_bytes)
                 self._job.warnings.append(f"PyTorch's own server cannot be reached, so PyPI's build ({size}) is used.")
+                self._require_space_for(PYPI)
                 return self._download(python, PYPI)
         rest = [requirement for requirement in required() if not (build.index and requirement in torch)]
         fetch(rest, self._commands.user_pip_settings(python, with_indexes=True))
@@ -130,6 +132,9 @@ class Installer:
             self._job.report(stage, max(fraction, self._job.fraction))
 
         return watch
+
+    def _require_space_for(self, build: Build) -> None:
+        self._require_space(build.download_bytes * (1 + _UNPACKED_PER_BYTE) - _bytes_in(self._home.work))
 
     def _require_space(self, needed: float) -> None:
         free = shutil.disk_usage(self._home.folder).free

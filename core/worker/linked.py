@@ -42,8 +42,8 @@ def load(link: Message) -> Field:
 def pose(link: Message, mesh: Message, handles: list[Handle], settings: Message, progress: Progress) -> FieldPose:
     """The mesh and the handles are `link["scale"]` times as large as the field."""
     progress("Reading the field", 0.0)
-    origin, scale = _origin(link, settings), link["scale"]
-    field, rest = load(link), mesh["vertices"] / scale
+    field, scale = load(link), link["scale"]
+    origin, rest = _origin(link, settings), mesh["vertices"] / scale
     if not _lies_on(field, rest, mesh["triangles"]):
         raise InputError(
             f"The mesh no longer lies on the field in {link['path']}: it was edited, or the file has changed. "
@@ -58,14 +58,18 @@ def pose(link: Message, mesh: Message, handles: list[Handle], settings: Message,
         mask=mesh["mask"],
         stiffness=mesh["stiffness"],
         progress=progress,
-        **settings,
+        **_for_a_field(settings),
     )
     return FieldPose(deformed, scale * deformed.to_posed(field.to_rest(rest)), handles, origin)
 
 
 def _origin(link: Message, settings: Message) -> tuple[object, ...]:
     status = os.stat(link["path"])
-    return link, settings | {"network": "invertible"}, status.st_size, status.st_mtime_ns
+    return link, _for_a_field(settings), status.st_size, status.st_mtime_ns
+
+
+def _for_a_field(settings: Message) -> Message:
+    return settings | {"network": "invertible"}
 
 
 def _shrunk(handle: Handle, scale: float) -> Handle:

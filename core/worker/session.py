@@ -41,7 +41,8 @@ class Session:
         self._progress("Trying the device", 0.0)
         device = choose_device("auto")
         name = f"cuda ({torch.cuda.get_device_name(device)})" if device.type == "cuda" else device.type
-        versions = {package_of(package.name): package.version for package in metadata.distributions() if package.name}
+        packages = reversed(list(metadata.distributions()))  # of two with one name, the first is imported
+        versions = {package_of(package.name): package.version for package in packages if package.name}
         return {"device": name, "versions": versions | {"python": platform.python_version()}}
 
     def solve(

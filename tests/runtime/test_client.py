@@ -11,7 +11,7 @@ from processes import until
 
 MESH = shapes.capsule(cells=4)
 BAR = Subject(*MESH)
-DRAFT = {"preset": "draft"}
+DRAFT = {"preset": "draft", "patches": 500}
 
 
 def bend(shift):

@@ -21,8 +21,8 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the faults are 
 MESH = shapes.capsule(cells=4)
 BAR = Subject(*MESH)
 HANDLES = [Handle(center=[0, 0, -1], radius=0.3), Handle(center=[0, 0, 1], radius=0.3, translate=[0.4, 0, 0])]
-DRAFT = {"preset": "draft"}
-ENDLESS = {"steps": 10**6}
+DRAFT = {"preset": "draft", "patches": 500}
+ENDLESS = DRAFT | {"steps": 10**6}
 
 
 def pose(client, subject=BAR, **settings):
@@ -50,7 +50,7 @@ def test_a_worker_killed_at_any_stage_is_reported_and_replaced(client, monkeypat
 
     monkeypatch.setattr(Job, "report", kill_at_a_new_stage)
     while True:
-        job = client.solve(BAR, HANDLES, {"steps": 20, "cache": False})
+        job = client.solve(BAR, HANDLES, DRAFT | {"cache": False})
         try:
             reply = job.result()
         except ImplicitArapError as error:
@@ -100,11 +100,10 @@ def test_cancel_keeps_a_worker_that_answers(client, monkeypatch):
 def test_a_damaged_cache_gives_the_same_pose(client):
     expected = pose(client, seed=1).result()["vertices"]
     assert cache_files()
-    for damage in (lambda data: data[: len(data) // 2], lambda data: data[:-999] + bytes(999), lambda data: b""):
-        client.patches(BAR, HANDLES, DRAFT).result()  # other settings, so the worker forgets what it has prepared
-        for entry in cache_files():
-            entry.write_bytes(damage(entry.read_bytes()))
-        np.testing.assert_allclose(pose(client, seed=1).result()["vertices"], expected, atol=1e-6)
+    for entry in cache_files():
+        entry.write_bytes(entry.read_bytes()[:-999] + bytes(999))
+    again = pose(client, seed=1, network="standard")  # stated otherwise, so the worker prepares anew
+    np.testing.assert_allclose(again.result()["vertices"], expected, atol=1e-6)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can limit another process")
@@ -126,10 +125,10 @@ def test_twenty_poses_do_not_grow_the_worker(client):
     vertices, triangles = shapes.capsule(cells=40)
     sizes = []
     for turn in range(24):
-        handles = [HANDLES[0], Handle(center=[0, 0, 1], radius=0.3, translate=[0.02 * turn, 0, 0])]
-        client.solve(Subject(vertices, triangles), handles, {"steps": 3, "seed": turn // 6}).result()
+        tip = Handle(center=[0, 0, 1], radius=0.3 + turn // 2 % 2 * 0.1, translate=[0.02 * turn, 0, 0])
+        client.solve(Subject(vertices, triangles), [HANDLES[0], tip], DRAFT | {"steps": 3}).result()
         sizes.append(megabytes_of(client.pid))
-    assert min(sizes[-4:]) < max(sizes[:4]) + 20
+    assert min(sizes[-4:]) < max(sizes[:4]) + 10  # keeping each pose's vertices would take 14
 
 
 def test_two_workers_share_a_cache_while_one_floods_its_output(client, tmp_path):

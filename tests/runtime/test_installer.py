@@ -14,10 +14,16 @@ from implicit_arap.install.installer import Installer
 from implicit_arap.install.task import Task
 from implicit_arap.jobs import Cancelled
 from processes import until
+from wheels import write_small_wheels
 
 
 def start(home, source):
     return Task(lambda job, log: Installer(home, source, job, log).run())
+
+
+@pytest.fixture(scope="module")
+def small_wheels(tmp_path_factory):
+    return write_small_wheels(tmp_path_factory.mktemp("wheels") / "Räder 轮子")
 
 
 @pytest.fixture(scope="module")
