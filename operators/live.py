@@ -4,7 +4,6 @@ from typing import ClassVar
 
 import bpy
 
-from ..core.errors import InputError
 from ..scene import engine, live, meshes
 from ..scene.posing import Posing
 from .running import reporting
@@ -23,8 +22,6 @@ class IMPLICIT_ARAP_OT_live(bpy.types.Operator):
             live.stop()
             return {"FINISHED"}
         posing = Posing(context)
-        if posing.settings["preset"] == "paper":
-            raise InputError("The Paper preset is too slow to follow a drag. Choose Default or Draft for Live.")
         engine.client()  # raises if there is no engine
         with meshes.object_mode():
             live.start(posing)

@@ -2,11 +2,12 @@
 
 import bpy
 
-from ..scene import animation, patches, selection
+from ..scene import animation, patches, selection, tuning
 from .sidebar import Section, labelled
 from .text import draw_text
 
-_PAPER_SETTINGS = ("width", "handle_weight", "arap_weight", "sdf_steps", "sdf_width", "sdf_samples")
+_NETWORK_SETTINGS = ("width", "handle_weight", "arap_weight")
+_SDF_SETTINGS = ("sdf_steps", "sdf_width", "sdf_samples")
 
 
 class IMPLICIT_ARAP_PT_control(Section, bpy.types.Panel):
@@ -54,15 +55,16 @@ class IMPLICIT_ARAP_PT_advanced(Section, bpy.types.Panel):
 
     def draw(self, context: bpy.types.Context) -> None:
         data = selection.chosen_meshes(context)[0].implicit_arap
-        column = self.layout.column(align=True)
-        for name in ("steps", "volume", "patches", "seed"):
-            column.prop(data, name)
+        for names in (
+            ("steps", "patches", "off_surface", "seed"),
+            ("volume",) if tuning.is_quick(data) else _NETWORK_SETTINGS,
+            _SDF_SETTINGS if data.preset == "paper" else (),
+        ):
+            column = self.layout.column(align=True)
+            for name in names:
+                column.prop(data, name)
         labelled(self.layout, "Disk").prop(data, "disk", text="")
         labelled(self.layout, "Device").prop(data, "device", text="")
-        if data.preset == "paper":
-            column = self.layout.column(align=True)
-            for name in _PAPER_SETTINGS:
-                column.prop(data, name)
 
 
 classes = (IMPLICIT_ARAP_PT_control, IMPLICIT_ARAP_PT_display, IMPLICIT_ARAP_PT_animation, IMPLICIT_ARAP_PT_advanced)

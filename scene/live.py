@@ -16,7 +16,7 @@ from . import activity, bindings, engine, keys, meshes, motion, selection, strai
 from .figure import Figure
 from .posing import Posing
 from .screen import redraw
-from .tuning import engine_settings
+from .tuning import preview_settings
 
 # A preview is one short step. When the handles stop, more follow until the pose rests, so that Deform makes no jump.
 _MOST_SETTLING_PREVIEWS = 60
@@ -94,7 +94,7 @@ class Live:
         before, self._figure = self._figure, None
         figure = watching.figure_of(self.objects)
         handles = motion.handles_of(figure, bindings.stored(self.objects))
-        settings = engine_settings(figure.lead.implicit_arap)
+        settings = preview_settings(figure.lead.implicit_arap)
         if figure is not before or settings != self._settings:
             self.is_following, self._previews_due = False, previews
         elif not motion.same_pose(handles, self._handles, figure.diagonal):

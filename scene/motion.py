@@ -7,7 +7,7 @@ from ..core.handles import Handle
 from . import affine, bindings, symmetry, turns
 from .bindings import Binding
 from .figure import Figure
-from .moving import moving
+from .moving import moving, translation
 
 # What single-precision matrices leave of no motion at all, relative to the numbers in them.
 _NOISE = 2e-6
@@ -34,10 +34,10 @@ def handles_of(figure: Figure, bound: list[Binding], wound: dict[int, np.ndarray
 def same_pose(first: list[Handle], second: list[Handle], diagonal: float) -> bool:
     """Equal but for rounding, which an animated parent adds to handles that stand still on the mesh."""
     return len(first) == len(second) and all(
-        one.holds_same_as(other)
-        and np.allclose(one.turn, other.turn, rtol=0, atol=_NOISE)
-        and np.allclose(one.stretch, other.stretch, rtol=0, atol=_NOISE)
-        and np.allclose(one.move(one.center[None]), other.move(other.center[None]), rtol=0, atol=_NOISE * diagonal)
+        np.abs(translation(one) - translation(other)).max() <= _NOISE * diagonal
+        and np.abs(one.turn - other.turn).max() <= _NOISE
+        and np.abs(one.stretch - other.stretch).max() <= _NOISE
+        and one.holds_same_as(other)
         for one, other in zip(first, second, strict=True)
     )
 

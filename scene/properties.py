@@ -18,7 +18,7 @@ from . import landmarks, selection, strain
 from .tuning import disk_setting, number_setting
 
 PRESETS = (
-    ("default", "Default", "The best pose that seconds can buy"),
+    ("default", "Default", "The best quality, in seconds"),
     ("draft", "Draft", "Quicker, and keeps volume less exactly"),
     ("paper", "Paper", "The published method at full size: minutes on a graphics card, hours on a CPU"),
 )
@@ -125,6 +125,7 @@ class ImplicitArapObject(bpy.types.PropertyGroup):
     seed: number_setting("seed", "Seed", "The same seed gives the same pose on the same device")
     disk: disk_setting()
     patches: number_setting("patches", "Patches", "How many patches the deformation is trained on at a time")
+    off_surface: number_setting("off_surface", "Off Surface", "The share of patches that lie on other level sets")
     width: number_setting("width", "Width", "Neurons in each layer of the deformation network")
     handle_weight: number_setting("handle_weight", "Handle Weight", "Weight of the loss that pulls handles home")
     arap_weight: number_setting("arap_weight", "ARAP Weight", "Weight of the loss that keeps patches rigid")

@@ -9,7 +9,7 @@ from mathutils.kdtree import KDTree
 from ..core.handles import Handle
 from . import affine, mirrors, turns
 from .figure import Figure
-from .moving import is_pin, moving
+from .moving import is_pin, moving, translation
 
 # Live asks for the same vertices' images at every move.
 _images: WeakKeyDictionary[Figure, dict[bytes, np.ndarray]] = WeakKeyDictionary()
@@ -39,7 +39,8 @@ def _across(figure: Figure, handles: list[Handle], reflection: np.ndarray, is_mo
                 result[index] = _within_plane(handle, reflection)
         elif distances[opposite] >= tolerance:
             held = None if handle.vertices is None else _image_vertices(figure, handle.vertices, reflection)
-            twin = replace(handle, name=f"{handle.name} (mirrored)", center=image, vertices=held)
+            still = replace(handle, translate=None, rotate=None, scale=None)
+            twin = replace(still, name=f"{handle.name} (mirrored)", center=image, vertices=held)
             result.append(moving(twin, *_reflected_motion(handle, reflection)))
         elif is_pin(handles[opposite]):
             result[opposite] = moving(handles[opposite], *_reflected_motion(handle, reflection))
@@ -48,18 +49,14 @@ def _across(figure: Figure, handles: list[Handle], reflection: np.ndarray, is_mo
 
 def _reflected_motion(handle: Handle, reflection: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     flip = reflection[:3, :3]
-    return flip @ _translation(handle), flip @ handle.linear @ flip, turns.carried(reflection, handle.turn)
+    return flip @ translation(handle), flip @ handle.linear @ flip, turns.carried(reflection, handle.turn)
 
 
 def _within_plane(handle: Handle, reflection: np.ndarray) -> Handle:
     translate, _, turn = _reflected_motion(handle, reflection)
     turn = (turn + handle.turn) / 2
     rotate = (np.degrees(np.linalg.norm(turn)), *turn)
-    return replace(handle, translate=(translate + _translation(handle)) / 2, rotate=rotate)
-
-
-def _translation(handle: Handle) -> np.ndarray:
-    return np.zeros(3) if handle.translate is None else handle.translate
+    return replace(handle, translate=(translate + translation(handle)) / 2, rotate=rotate)
 
 
 def _image_vertices(figure: Figure, held: np.ndarray, reflection: np.ndarray) -> np.ndarray:

@@ -21,6 +21,16 @@ def engine_settings(stored: bpy.types.PropertyGroup) -> dict[str, Any]:
     return {"preset": stored.preset, "network": network, "device": stored.device} | _overrides(stored)
 
 
+def is_quick(stored: bpy.types.PropertyGroup) -> bool:
+    """Whether the settings take the standard solver, and not a network that is trained for many seconds or hours."""
+    return stored.preset != "paper" and not stored.exact_volume
+
+
+def preview_settings(stored: bpy.types.PropertyGroup) -> dict[str, Any]:
+    """Only the standard solver can follow a drag, so it stands in for the others."""
+    return engine_settings(stored) if is_quick(stored) else {"device": stored.device}
+
+
 def number_setting(setting: str, name: str, description: str, **options: Any) -> Any:
     low, high = RANGES[setting]
     kind = bpy.props.IntProperty if isinstance(low, int) else bpy.props.FloatProperty

@@ -12,10 +12,10 @@ from build_zip import build
 
 # Blender reads this once, when it is imported.
 os.environ["BLENDER_USER_RESOURCES"] = tempfile.mkdtemp(prefix="blender-user-")
-atexit.register(shutil.rmtree, os.environ["BLENDER_USER_RESOURCES"], ignore_errors=True)
 
 import bpy
 
+atexit.register(shutil.rmtree, os.environ["BLENDER_USER_RESOURCES"], ignore_errors=True)
 MODULE = "bl_ext.user_default.implicit_arap"
 
 

@@ -1,5 +1,6 @@
 """The extension as a whole: its manifest, its tooltips, and the files that it has saved."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -25,6 +26,21 @@ def test_every_operator_and_field_has_a_tooltip(addon):
     fields = [field for kind in operators + groups for field in kind.properties if not field.is_hidden]
     bare = [item.identifier for item in operators + fields if item.description in ("", "(undocumented operator)")]
     assert len(fields) > 50 and not bare
+
+
+def test_the_panels_name_only_icons_and_operators_that_this_blender_has(addon):
+    """Panels are drawn only in test_window.py, whose Blender is another version."""
+    source = "".join(path.read_text() for path in Path(addon("panels").__file__).parent.glob("*.py"))
+    lines = "".join(line for line in source.splitlines() if re.search(r"icon ?=|draw_text\(", line))
+    icons = set(re.findall(r'"([A-Z][A-Z_\d]+)"', lines))
+    known = bpy.types.UILayout.bl_rna.functions["label"].parameters["icon"].enum_items.keys()
+    assert len(icons) > 15 and not icons - set(known)
+    assert set(re.findall(r'"implicit_arap\.(\w+)"', source)) <= set(dir(ops))
+
+
+@pytest.mark.parametrize(("seconds", "text"), [(0.2, "1 s"), (75, "75 s"), (600, "10 min"), (53_990, "15 h 0 min")])
+def test_time_left_is_given_in_fitting_units(addon, seconds, text):
+    assert addon("panels.status").duration(seconds) == text
 
 
 def test_the_engines_packages_stay_out_of_blender(built_zip, tmp_path, monkeypatch):

@@ -36,6 +36,14 @@ def test_the_mesh_follows_and_comes_to_rest_where_deform_puts_it(addon):
     assert key_names(bar) == ["Basis", KEY] and furthest(shown(bar), refined) == 0
 
 
+def test_live_follows_under_settings_that_take_hours():
+    bar, _, top = held_bar()
+    bar.implicit_arap.preset, bar.implicit_arap.exact_volume = "paper", True
+    ops.live()
+    drag(top, (0.3, 0, 1), 1)
+    assert furthest(shown(bar)[TOP], REST[TOP] + [0.3, 0, 0]) < 0.01
+
+
 @pytest.mark.parametrize("is_posed", [False, True])
 def test_ending_live_leaves_nothing_behind(is_posed):
     _, _, top = held_bar((0.25, 0, 0))
@@ -67,7 +75,7 @@ def test_a_file_saved_during_live_has_no_preview(addon, tmp_path):
     bar, _, top = held_bar()
     ops.live()
     drag(top, (0.5, 0, 1), 1)
-    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "live.blend"))
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "live.blend"), copy=True)
     assert furthest(shown(bar)[TOP], REST[TOP] + [0.5, 0, 0]) < 0.01
     with bpy.data.libraries.load(str(tmp_path / "live.blend")) as (_, loaded):
         loaded.meshes = ["Bar"]

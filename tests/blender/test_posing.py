@@ -214,9 +214,15 @@ def test_the_paper_preset_runs_at_a_small_budget():
 def test_exact_volume_keeps_the_volume_under_a_stretch():
     bar, _, _ = held_bar((0, 0, 0.5))
     data = bar.implicit_arap
-    data.exact_volume, data.volume, data.steps, data.patches = True, 0, 100, 200
+    data.exact_volume, data.steps, data.patches = True, 60, 300
     ops.deform()
     assert np.ptp(shown(bar)[:, 2]) > 2.4 and data.errors.volume < 1
+
+
+def test_every_setting_of_the_engine_has_a_field(addon):
+    settings = addon("core.settings")
+    fields = set(add_mesh(*BAR).implicit_arap.bl_rna.properties.keys())
+    assert {*settings.RANGES, *settings.CHOICES} - fields == {"network"}  # which is Exact Volume
 
 
 def no_mesh():
