@@ -10,6 +10,7 @@ from ..holding import held_vertices, in_ball, piece_nearest
 from ..shape.body import Body
 from ..shape.fitted import FittedShape
 from ..shape.mesh import lengths
+from ..tune import tune
 
 _ON_VERTEX = 1e-4  # a point this close to a vertex means that vertex
 _FEWEST_PINS = 7  # fewer would not turn the surface along with the handle
@@ -82,7 +83,9 @@ def _surface_without_vertices(ball: Handle, shape: FittedShape, holds_vertices: 
     """The samples in a ball that lie in the middle of large faces."""
     body = shape.body
     inside = in_ball(body.points, ball.center, ball.radius)
-    inside = inside[body.areas[inside] > 0]
+    on_surface = body.areas[inside] > 0
+    in_core = lengths(body.points[inside] - ball.center) < tune("core", 0.8) * ball.radius
+    inside = inside[on_surface | in_core & (holds_vertices or on_surface.any())]
     if len(inside) and ball.connected:
         edges = np.stack(body.graph[inside][:, inside].nonzero(), axis=1)
         inside = inside[piece_nearest(body.points[inside], edges, ball.center)]

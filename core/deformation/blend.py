@@ -2,28 +2,45 @@
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.spatial.distance import cdist
 
+from ..tune import tune
 from .solver import Pins, Pose
 
 _GRIP = 1e3  # against the links between nodes
 _LOOSE = 1e-8  # how strongly a node leans to the whole shape's rotation
+_SHELTER = 0.7, 0.95  # the shares of one handle between which a part comes under its shelter
+_LEVEL = tune("level", 0.05)  # a share that changes by less than this along a unit of length is level
 
 
 class Blend:
     def __init__(
-        self, patch_weights: sparse.csr_array, links: np.ndarray, pin_weights: sparse.csr_array, pins: Pins
+        self, centers: np.ndarray, links: np.ndarray, patch_weights: sparse.csr_array, pin_weights: sparse.csr_array, pins: Pins
     ) -> None:
         """`links` is (M, M), and the weights are those of the M nodes at the patches and the pins."""
         count = len(pins.owners)
-        parts = pins.oriented[pins.owners] * 1.0, (np.arange(count), pins.owners)
-        pulls = (pin_weights.power(2).T @ sparse.csr_array(parts, shape=(count, len(pins.oriented) + 1))).toarray()
-        degrees = links.sum(axis=1)
-        pulls *= _GRIP * degrees[:, None] / np.maximum(pulls.sum(axis=1, keepdims=True), 1)
-        pulls[:, -1] = _LOOSE * degrees + 1e-20
-        laplacian = np.diag(degrees + pulls.sum(axis=1)) - links
-        self._shares = linalg.cho_solve(linalg.cho_factor(laplacian), pulls)
+        owners = sparse.csr_array((np.ones(count), (np.arange(count), pins.owners)), shape=(count, len(pins.oriented)))
+        grips = (pin_weights.power(2).T @ owners).toarray()
+        self._shares = _harmonic_shares(links, grips * pins.oriented)
         self._patch_weights = patch_weights
+        largest = (_harmonic_shares(links, grips)[:, :-1] * pins.oriented).max(axis=1)
+        self.sheltered = patch_weights @ _sheltered(largest, links, centers)
 
     def at_patches(self, pose: Pose) -> np.ndarray:
         """(4, P): each patch's rotation vector, and the logarithm of its scale."""
         return (self._patch_weights @ (self._shares @ np.column_stack([pose.turns, pose.growths]))).T
+
+
+def _harmonic_shares(links: np.ndarray, grips: np.ndarray) -> np.ndarray:
+    """(M, H + 1): each node's share in each handle, and last in none."""
+    degrees = links.sum(axis=1, keepdims=True)
+    pulls = _GRIP * degrees * grips / np.maximum(grips.sum(axis=1, keepdims=True), 1)
+    pulls = np.column_stack([pulls, _LOOSE * degrees + 1e-20])
+    return linalg.cho_solve(linalg.cho_factor(np.diag(degrees[:, 0] + pulls.sum(axis=1)) - links), pulls)
+
+
+def _sheltered(shares: np.ndarray, links: np.ndarray, centers: np.ndarray) -> np.ndarray:
+    """From 0 to 1: how surely a node is in a limb that hangs behind one handle and leads to no other."""
+    rises = (links * np.square(shares - shares[:, None])).sum(axis=1)
+    runs = (links * cdist(centers, centers, "sqeuclidean")).sum(axis=1) + 1e-30
+    return np.square(np.interp(shares, _SHELTER, (0, 1))) * np.exp(-rises / runs / _LEVEL**2)

@@ -12,7 +12,7 @@ Objective = Callable[[Tensor], tuple[Tensor, Tensor]]  # a flat point to its ene
 
 _MEMORY = tune("memory", 12)
 _CHECK_EVERY = 10
-_SETTLED = tune("settled", 1e-3)  # the share of the energy that ten steps must remove for the descent to go on
+_SETTLED = tune("settled", 5e-4)  # the share of the energy that ten steps must remove for the descent to go on
 _NO_ENERGY = 1e-9
 
 

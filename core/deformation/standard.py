@@ -27,10 +27,10 @@ from .ties import loose_part_ties, neighbour_ties
 _PREPARING = "Laying out patches"
 _PATCHES_A_NODE = tune("pernode", 16)
 _MOST_NODES = 1200
-_SKIN = tune("skin", 0.05)  # a unit of surface is as stiff as this depth of flesh
+_SKIN = tune("skin", 0.3)  # a unit of surface is as stiff as this depth of flesh
 _STIFFEST = 100.0
 _FIRMNESS, _FIRM_WIDTH = tune("firm", 10.0), 0.15
-_PIN_WEIGHT, _HANDLE_WEIGHT = tune("pin", 6.0), tune("handle", 5000.0)
+_PIN_WEIGHT, _HANDLE_WEIGHT = tune("pin", 3.0), tune("handle", 5000.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +88,9 @@ class StandardSolver:
         self._system = System(hessian, self._device)
 
         overlaps = self._patch_weights.T @ sparse.diags_array(masses) @ self._patch_weights
-        self._blend = Blend(self._patch_weights, (overlaps + 1e-3 * links).toarray(), weights, pins)
+        self._blend = Blend(self.network.nodes.centers, (overlaps + 1e-3 * links).toarray(), self._patch_weights, weights, pins)
         covariances = self._tensor((masses[:, None, None] * self._stencils.covariances).transpose(1, 2, 0))
-        self._material = Material(covariances, self._tensor(self._volumes), self._volume)
+        self._material = Material(covariances, self._tensor(self._volumes), self._tensor(tune('loyal', 0.5) * self._blend.sheltered), self._volume)
         self._identity = torch.eye(3, device=self._device)[:, :, None]
         identities = self._identity.expand(3, 3, len(masses))
         self._rest = _Fit(np.zeros((self.network.size, 3)), identities, np.zeros((4, len(masses))), 0 * pins.points)
@@ -103,6 +103,7 @@ class StandardSolver:
         coefficients = self._start(self._last if warm else self._rest, blended, pose.shifts)
         displaced = self._gradients(self._tensor(coefficients))
         start, scales = displaced + self._identity, self._tensor(np.exp(blended[3]))
+        guess = turned(self._tensor(blended[:3])) * scales
 
         # What the quadratic part adds is worked out in float64: it is the small difference of large forces.
         pulls = self._pin_weights * pose.shifts
@@ -115,7 +116,7 @@ class StandardSolver:
 
         def objective(point: Tensor) -> tuple[Tensor, Tensor]:
             change = self._gradients(self._system.coefficients(point.view(3, -1)))
-            energy, stress = self._material.strained(start, change, scales)
+            energy, stress = self._material.strained(start, change, guess, scales)
             gradient = point + self._system.whitened(self._forces(stress) + residual).flatten()
             return energy + offset + point.dot(point / 2 + slope), gradient
 

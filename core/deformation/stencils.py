@@ -34,7 +34,7 @@ class Stencils:
         weights = cotangent_weights(bank.patches).numpy() + 1e-3
         weights *= 2 / np.einsum("pe,pei,pei->p", weights, edges[:, :-1], edges[:, :-1])[:, None]
         # The stem, one point under the patch, lets it feel shear and thickness. Skin is free to thin; flesh is not.
-        across = np.where(bank.areas > 0, tune("across", 0.3), 1.0)
+        across = np.where(bank.areas > 0, tune("across", 0.1), 1.0)
         weights = np.column_stack([weights, across / (_STEM_LENGTH * radius) ** 2])
 
         weighted = (weights[:, :, None] * edges).swapaxes(1, 2)
