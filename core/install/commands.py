@@ -29,6 +29,7 @@ _CAUSES = (
         r"No matching distribution found for (\S+)",
         "No wheel of {} was found for this Python and system. Check the Wheel Folder, or choose another Build.",
     ),
+    (r"ResolutionImpossible", "The packages on offer do not fit each other or your pip constraints. See the log."),
     (r"Wheel .* is invalid|BadZipFile", "A wheel is damaged. Download it again."),
 )
 
@@ -64,7 +65,8 @@ class Commands:
 
         self._log.append("> python " + " ".join(arguments))
         if self._wait(Child(python, arguments, note, variables), watch) != 0:
-            not_found = any("No matching distribution" in line for line in lines)
+            # For a package under a constraint, pip words it as a conflict.
+            not_found = re.search("No matching distribution|ResolutionImpossible", "\n".join(lines))
             raise (NoWheel if not_found else ImplicitArapError)(_explain(list(lines)))
 
     def user_pip_settings(self, python: Path, *, with_indexes: bool) -> dict[str, str]:

@@ -53,6 +53,8 @@ def server(small_wheels, tmp_path_factory):
         patch.setenv("PIP_CONFIG_FILE", os.devnull)
         patch.setenv("PIP_INDEX_URL", f"{address}/mirror")
         patch.setenv("PIP_TARGET", str(root / "elsewhere"))
+        (root / "constraints.txt").write_text("torch<99")
+        patch.setenv("PIP_CONSTRAINT", str(root / "constraints.txt"))
         patch.setenv("no_proxy", "127.0.0.1")
         yield SimpleNamespace(downloads=downloads, elsewhere=root / "elsewhere")
         httpd.shutdown()
