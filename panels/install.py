@@ -97,7 +97,7 @@ def _draw_progress(layout: bpy.types.UILayout, context: bpy.types.Context, task:
 
 
 def _draw_outcome(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
-    if setup.task is None:
+    if setup.task is None or setup.task.job.cancelled:
         return
     try:
         draw_text(layout, context, f"The engine works, on {setup.task.job.result()['device']}.", "CHECKMARK")

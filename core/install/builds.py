@@ -33,10 +33,10 @@ class Build:
 CPU = Build("cpu", "CPU", {"linux": 300, "win32": 220})
 CUDA_126 = Build("cu126", "NVIDIA, CUDA 12.6", {"linux": 3800, "win32": 2700})
 CUDA_128 = Build("cu128", "NVIDIA, CUDA 12.8", {"linux": 4200, "win32": 3000})
-CUDA_130 = Build("cu130", "NVIDIA, CUDA 13.0", {"linux": 2900, "win32": 2000})
+CUDA_130 = Build("cu130", "NVIDIA, CUDA 13.0", {"linux": 3100, "win32": 2000})
 # For Apple's GPU on macOS, the CPU alone on Windows, and recent NVIDIA cards on Linux.
 PYPI = Build(
-    "pypi", "Apple GPU" if sys.platform == "darwin" else "PyPI's", {"linux": 2900, "win32": 220, "darwin": 180}
+    "pypi", "Apple GPU" if sys.platform == "darwin" else "PyPI's", {"linux": 3100, "win32": 220, "darwin": 180}
 )
 BUILDS = {build.name: build for build in (CPU, CUDA_126, CUDA_128, CUDA_130, PYPI)}
 
