@@ -50,7 +50,8 @@ class IMPLICIT_ARAP_OT_add_handle(bpy.types.Operator):
                 editing.add_on_group(figure, figure.lead, self.vertex_group)
             else:
                 self.location = self.location if is_placed else context.scene.cursor.location
-                self.radius = editing.add_ball(figure, np.array(self.location), self.radius).empty_display_size
+                editing.add_ball(figure, np.array(self.location), self.radius)
+                self.radius = figure.lead.implicit_arap.handles[-1].radius  # for Adjust Last Operation
         return {"FINISHED"}
 
 

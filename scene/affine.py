@@ -5,7 +5,11 @@ import numpy as np
 
 
 def world(obj: bpy.types.Object) -> np.ndarray:
-    return np.array(obj.matrix_world)
+    if obj.visible_get() or obj.constraints or obj.parent_type != "OBJECT":
+        return np.array(obj.matrix_world)
+    # Blender does not update the matrix of an object that is disabled, or in an excluded collection.
+    basis = np.array(obj.matrix_basis)
+    return world(obj.parent) @ np.array(obj.matrix_parent_inverse) @ basis if obj.parent else basis
 
 
 def relative(obj: bpy.types.Object, to: bpy.types.Object) -> np.ndarray:
@@ -29,6 +33,15 @@ def apply(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 def mean_scale(matrix: np.ndarray) -> float:
     return float(np.cbrt(abs(np.linalg.det(matrix[:3, :3]))))
+
+
+def rigid_fit(source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The rigid motion that best takes (N, 3) points to others. It turns no further than they call for."""
+    start, end = source.mean(axis=0), target.mean(axis=0)
+    covariance = np.einsum("ni,nj->ij", target - end, source - start)
+    left, _, right = np.linalg.svd(covariance + 1e-6 * np.abs(covariance).max() * np.eye(3))
+    rotation = left * [1, 1, np.linalg.det(left @ right)] @ right
+    return compose(rotation, end - rotation @ start)
 
 
 def polar(linear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

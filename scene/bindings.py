@@ -26,7 +26,7 @@ class Binding:
     rest: np.ndarray  # the empty's matrix in the mesh's space
     rest_turn: np.ndarray
     rest_mode: str
-    size: float  # the empty's display size, which is the ball's radius before scale
+    size: float  # the ball's radius before the empty's scale
     borrowed: bool = False
     vertex_group: str = ""
     position_only: bool = False
@@ -96,7 +96,7 @@ def store(binding: Binding) -> None:
     if empty not in empties:
         data.last_handle = len(empties)
         empty.empty_display_type = "CUBE" if binding.vertex_group else "SPHERE"
-        empty.empty_display_size = binding.size
+        entry.radius = binding.size
     data.version, empty.implicit_arap.owner = obstacles.FORMAT_VERSION, binding.mesh
 
 
@@ -132,7 +132,7 @@ def _read(entry: bpy.types.PropertyGroup, drift: np.ndarray | None) -> Binding:
     if drift is not None:  # Blender has rewritten the empty's rotation fields as well
         rest, turn, mode = drift @ rest, turns.stated(empty), empty.rotation_mode
     options = {name: getattr(entry, name) for name in _OPTIONS}
-    return Binding(entry.id_data, empty, rest, turn, mode, empty.empty_display_size, **options)
+    return Binding(entry.id_data, empty, rest, turn, mode, entry.radius, **options)
 
 
 def _copied(empty: bpy.types.Object, original: bpy.types.Object, mesh: bpy.types.Object) -> bpy.types.Object:

@@ -25,13 +25,15 @@ def add_ball(figure: Figure, location: np.ndarray, radius: float) -> bpy.types.O
 
 
 def add_on_group(figure: Figure, mesh: bpy.types.Object, group: str) -> None:
-    """A cube empty in the middle of a vertex group."""
+    """A cube empty in the middle of a vertex group. On a posed mesh it keeps the group where it is seen."""
     part = figure.part(mesh)
-    held = part.rest[part.held_by(group)].astype(np.float64)
-    location = affine.apply(affine.world(mesh), held.mean(axis=0))
-    rest = np.linalg.solve(affine.world(mesh), affine.compose(np.eye(3), location))
-    size = max(np.ptp(affine.apply(part.matrix, held), axis=0).max() / 2, 0.02 * figure.diagonal)
-    _add(figure, mesh, location, rest, size, group)
+    indices = part.span.start + part.held_by(group)
+    held, seen = figure.vertices[indices], figure.shown()[indices]
+    to_world = affine.world(mesh) @ np.linalg.inv(part.matrix)
+    location = affine.apply(to_world, seen.mean(axis=0))
+    rest = affine.rigid_fit(seen, held) @ np.linalg.solve(to_world, affine.compose(np.eye(3), location))
+    size = max(np.ptp(held, axis=0).max() / 2, 0.02 * figure.diagonal)
+    _add(figure, mesh, location, np.linalg.solve(part.matrix, rest), size, group)
 
 
 def add_on_selection(figure: Figure) -> None:

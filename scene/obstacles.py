@@ -48,6 +48,12 @@ def caveats(obj: bpy.types.Object) -> list[str]:
     ]
 
 
+def handle_caveats(empty: bpy.types.Object) -> list[str]:
+    if empty.visible_get() or empty.hide_get() or not (empty.constraints or empty.animation_data):
+        return []
+    return [f"Blender may skip the animation and constraints of {empty.name!r} while it is disabled. Show it again."]
+
+
 def is_invertible(matrix: np.ndarray) -> bool:
     return bool(np.isfinite(matrix).all() and np.linalg.matrix_rank(matrix[:3, :3].astype(np.float32)) == 3)
 

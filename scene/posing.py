@@ -24,6 +24,7 @@ class Posing:
             self.handles = self.handles_now() if self.bindings or needs_handles else []
         self.settings = engine_settings(objects[0].implicit_arap)
         self.caveats = [caveat for obj in objects for caveat in obstacles.caveats(obj)]
+        self.caveats += [caveat for bound in self.bindings for caveat in obstacles.handle_caveats(bound.empty)]
 
     def handles_now(self, wound: dict[int, np.ndarray] | None = None) -> list[Handle]:
         return motion.handles_of(self.figure, self.bindings, wound)

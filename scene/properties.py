@@ -30,6 +30,11 @@ DEVICES = (
 )
 
 
+def _set_radius(entry: bpy.types.PropertyGroup, radius: float) -> None:
+    entry.empty.empty_display_size = radius
+    entry.size_factor = radius / entry.empty.empty_display_size
+
+
 class ImplicitArapHandle(bpy.types.PropertyGroup):
     empty: PointerProperty(type=bpy.types.Object, name="Empty", description="The object to move")
     rest: FloatVectorProperty(size=16, description="The empty's matrix in the mesh's space when bound, row by row")
@@ -40,13 +45,14 @@ class ImplicitArapHandle(bpy.types.PropertyGroup):
         name="Handle Radius",
         description="The handle holds the surface within this distance. Scaling the empty would scale that surface",
         subtype="DISTANCE",
-        min=0.0001,
+        min=1e-9,
         step=1,
         precision=3,
         options=set(),
-        get=lambda entry: entry.empty.empty_display_size if entry.empty else 0.0,
-        set=lambda entry, radius: setattr(entry.empty, "empty_display_size", radius),
+        get=lambda entry: entry.empty.empty_display_size * entry.size_factor if entry.empty else 0.0,
+        set=_set_radius,
     )
+    size_factor: FloatProperty(default=1.0, description="The radius over the empty's size, which Blender limits")
     vertex_group: StringProperty(
         name="Group", description="Hold this vertex group in place of the ball. Leave empty for the ball"
     )
@@ -115,7 +121,7 @@ class ImplicitArapObject(bpy.types.PropertyGroup):
     radius: number_setting(
         "radius",
         "Patch Radius",
-        "Size of the patches that are kept rigid, with the shape scaled to about 1.6 across. Smaller follows finer detail",
+        "Size of the patches that are kept rigid, on a shape scaled to about 1.6 across. Smaller follows finer detail",
         precision=3,
         step=0.1,
     )

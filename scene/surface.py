@@ -33,10 +33,10 @@ def nearest_spot(vertices: np.ndarray, triangles: np.ndarray, point: np.ndarray)
 
 
 def suited_radius(figure: Figure, point: np.ndarray) -> float:
-    """The radius of a ball at a point of the rest shape. On a coarse mesh it grows until it holds a vertex."""
+    """The radius of a ball at a point near the rest shape. It grows until it reaches the surface and a vertex."""
     spot = nearest_spot(figure.vertices, figure.triangles, point)
     to_vertex = np.linalg.norm(figure.vertices[spot.triangle] - spot.position, axis=1).min()
-    return float(max(_BALL_SHARE * figure.diagonal, 1.2 * to_vertex))
+    return float(np.hypot(spot.distance, max(_BALL_SHARE * figure.diagonal, 1.2 * to_vertex)))
 
 
 def unposing(figure: Figure, point: np.ndarray, slack: float = 0.0) -> np.ndarray:
@@ -55,6 +55,5 @@ def unposing(figure: Figure, point: np.ndarray, slack: float = 0.0) -> np.ndarra
         return np.eye(4)
     posed, rest = shown[spot.triangle], figure.vertices[spot.triangle]
     shares = np.linalg.lstsq((posed[1:] - posed[0]).T, spot.position - posed[0], rcond=None)[0]
-    left, _, right = np.linalg.svd((rest - rest.mean(axis=0)).T @ (posed - posed.mean(axis=0)))
-    rotation = left * [1, 1, np.linalg.det(left @ right)] @ right
+    rotation = affine.rigid_fit(posed, rest)[:3, :3]
     return affine.compose(rotation, rest[0] + shares @ (rest[1:] - rest[0]) - rotation @ spot.position)

@@ -5,6 +5,7 @@ import numpy as np
 from mathutils import Euler, Matrix
 
 from ..core import rotations
+from . import affine
 
 _PATH_STEP = np.radians(45)
 
@@ -35,7 +36,7 @@ def since(empty: bpy.types.Object, rest: np.ndarray, rest_mode: str) -> np.ndarr
     for step in range(1, steps + 1):
         turn = rotations.wound_like(rotations.vector_of(_matrix(rest + change * step / steps, mode) @ start.T), turn)
     if empty.parent:
-        return carried(np.array(empty.matrix_world @ empty.matrix_basis.inverted_safe()), turn)
+        return carried(affine.world(empty) @ np.array(empty.matrix_basis.inverted_safe()), turn)
     return turn
 
 

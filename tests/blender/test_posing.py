@@ -12,6 +12,7 @@ from stage import (
     RADIUS,
     TOP,
     add_empty,
+    add_group,
     add_handle,
     add_mesh,
     coordinates,
@@ -147,12 +148,16 @@ def test_own_empties_pin_where_they_touch_and_pull_where_they_do_not():
     assert not bar.implicit_arap.handles and {pin, puller} < set(bpy.context.scene.objects)
 
 
-def test_a_handle_added_to_a_pose_keeps_the_surface_where_it_is():
+@pytest.mark.parametrize("on_group", [False, True])
+def test_a_handle_added_to_a_pose_keeps_the_surface_where_it_is(on_group):
     bar, _, _ = held_bar(SHIFT)
     ops.deform()
     before = shown(bar)
     spot = np.linalg.norm(REST - [0.25, 0, 0.25], axis=1).argmin()
-    add_handle(before[spot], 0.1)
+    if on_group:
+        ops.add_handle(vertex_group=add_group(bar, "Ring", REST[:, 2] == 0.25))
+    else:
+        add_handle(before[spot], 0.1)
     ops.deform()
     assert furthest(shown(bar)[spot], before[spot]) < 0.01 < furthest(before[spot], REST[spot])
 
@@ -182,10 +187,20 @@ def test_without_a_location_the_handle_is_at_the_cursor_and_suits_the_mesh():
     assert empty.matrix_world.translation[:] == (0, 25, 50) and 5 < empty.empty_display_size < 30
 
 
-def test_the_default_cube_can_be_posed():
+@pytest.mark.parametrize("size", [1e-4, 1e5])
+def test_radii_beyond_what_an_empty_can_show_work(size):
+    bar = add_mesh(REST * size, BAR[1])
+    add_handle((0, 0, -size), RADIUS * size)
+    add_handle((0, 0, size), RADIUS * size).location += Vector(SHIFT * size)
+    ops.deform()
+    assert furthest(shown(bar)[TOP] / size, REST[TOP] + SHIFT) < 0.01
+    assert furthest(shown(bar)[BOTTOM] / size, REST[BOTTOM]) < 0.01
+
+
+def test_a_cube_can_be_posed_by_handles_inside_its_corners_where_a_subdivided_surface_lies():
     cube = add_mesh(*shapes.cube())
-    add_handle((-0.5, -0.5, -0.5), 0)
-    add_handle((0.5, 0.5, 0.5), 0).location.x += 0.3
+    add_handle((-0.25, -0.25, -0.25), 0)
+    add_handle((0.25, 0.25, 0.25), 0).location.x += 0.3
     ops.deform()
     assert furthest(shown(cube)[[0, -1]], np.array([[-0.5, -0.5, -0.5], [0.8, 0.5, 0.5]])) < 0.02
 

@@ -154,6 +154,25 @@ def test_handles_may_be_renamed_parented_and_constrained():
     assert is_posed(bar, [0, 0.5, 0])
 
 
+@pytest.mark.parametrize("how", ["disabled", "excluded"])
+def test_handles_that_blender_does_not_evaluate_still_follow_their_mesh(how):
+    bar, foot, top = held_bar()
+    bpy.context.scene.collection.children.link(shelf := bpy.data.collections.new("Shelf"))
+    for empty in (foot, top):
+        shelf.objects.link(empty)
+        bpy.context.scene.collection.objects.unlink(empty)
+        empty.hide_viewport = how == "disabled"
+    bpy.context.view_layer.layer_collection.children["Shelf"].exclude = how == "excluded"
+    bpy.context.view_layer.update()
+    bar.location.y, top.location = 3, (0.6, 0, 0.9)
+    ops.deform()
+    bar.location.y = 0
+    assert is_posed(bar) and not bar.implicit_arap.errors.warnings
+    top.keyframe_insert("location")
+    ops.deform()
+    assert "'Handle.001' while it is disabled" in bar.implicit_arap.errors.warnings
+
+
 @pytest.mark.parametrize("by_operator", [True, False])
 def test_a_deleted_handle_lets_go(by_operator):
     bar, foot, _ = held_bar(SHIFT)
