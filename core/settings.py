@@ -40,14 +40,14 @@ _PAPER = {
     "handle_weight": 1e3, "arap_weight": 1e1, "sdf_steps": 10_000, "sdf_width": 256, "sdf_samples": 16_384,
 }  # fmt: skip
 _INVERTIBLE = _FAST | {
-    "steps": 320, "patches": 2400, "off_surface": 0.45, "width": 14, "handle_weight": 400.0, "arap_weight": 2.0,
+    "density": 4, "steps": 280, "patches": 4000, "off_surface": 0.5, "width": 14, "handle_weight": 400.0, "arap_weight": 2.0,
 }  # fmt: skip
 _PRESETS: dict[tuple[str, str], dict[str, Any]] = {
     ("default", "standard"): _FAST,
     ("draft", "standard"): _FAST | {"steps": 20},
     ("paper", "standard"): _PAPER,
     ("default", "invertible"): _INVERTIBLE,
-    ("draft", "invertible"): _INVERTIBLE | {"steps": 120, "patches": 1200, "width": 10},
+    ("draft", "invertible"): _INVERTIBLE | {"steps": 120, "patches": 2000, "width": 10},
     ("paper", "invertible"): _PAPER | {"arap_weight": 1e3},
 }
 

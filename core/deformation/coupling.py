@@ -26,6 +26,10 @@ class Coupling(nn.Module):
         self.width = width
         self.register_buffer("rigid", torch.eye(3, 4, device="cpu"))
 
+    def encode(self, coordinate: Tensor) -> Tensor:
+        """An (N,) coordinate as `lift` and `turn` take it. One layer's w is the next one's v, and is encoded once."""
+        return coordinate
+
     def lift(self, layer: int, u: Tensor, v: Tensor) -> Tensor:
         raise NotImplementedError
 
@@ -38,11 +42,13 @@ class Coupling(nn.Module):
 
     def inverse(self, points: Tensor) -> Tensor:
         w, u, v = ((points - self.rigid[:, 3]) @ self.rigid[:, :3]).T.contiguous()
+        code = self.encode(v)
         for layer in reversed(range(LAYERS)):
             u, v, w = w, u, v
-            angle, along_u, along_v = self.turn(layer, w)
+            angle, along_u, along_v = self.turn(layer, code)
             u, v = _turned(u - along_u, v - along_v, -angle)
-            w = w - self.lift(layer, u, v)
+            code = self.encode(v)
+            w = w - self.lift(layer, self.encode(u), code)
         return torch.stack([w, u, v], dim=1)
 
     def with_rotations(self, points: Tensor) -> tuple[Tensor, Tensor]:
@@ -55,10 +61,11 @@ class Coupling(nn.Module):
 
     def _trace(self, points: Tensor) -> tuple[Tensor, list[Tensor]]:
         w, u, v = points.T.contiguous()
-        angles = []
+        angles, code = [], self.encode(v)
         for layer in range(LAYERS):
-            w = w + self.lift(layer, u, v)
-            angle, along_u, along_v = self.turn(layer, w)
+            w = w + self.lift(layer, self.encode(u), code)
+            code = self.encode(w)
+            angle, along_u, along_v = self.turn(layer, code)
             u, v = _turned(u, v, angle)
             w, u, v = u + along_u, v + along_v, w  # the next axis has its turn; after six, x is first again
             angles.append(angle)
@@ -80,11 +87,14 @@ class SeriesCoupling(Coupling):
         self.register_buffer("speeds", math.pi * order[:, None], persistent=False)
         self.register_buffer("roughness", roughness, persistent=False)
 
+    def encode(self, coordinate: Tensor) -> Tensor:
+        return torch.cos(self.speeds * torch.sigmoid(coordinate / _SPAN))
+
     def lift(self, layer: int, u: Tensor, v: Tensor) -> Tensor:
-        return (self.lifts[layer] @ self._terms(u) * self._terms(v)).sum(0)
+        return (self.lifts[layer] @ u * v).sum(0)
 
     def turn(self, layer: int, w: Tensor) -> Tensor:
-        return self.turns[layer] @ self._terms(w)
+        return self.turns[layer] @ w
 
     def weights(self) -> Tensor:
         return _flat(self.lifts, self.turns)
@@ -99,9 +109,6 @@ class SeriesCoupling(Coupling):
     def _named(self, weights: Tensor) -> dict[str, Tensor]:
         lifts, turns = weights.split([self.lifts.numel(), self.turns.numel()])
         return {"lifts": lifts.view_as(self.lifts), "turns": turns.view_as(self.turns)}
-
-    def _terms(self, coordinate: Tensor) -> Tensor:
-        return torch.cos(self.speeds * torch.sigmoid(coordinate / _SPAN))
 
 
 class PerceptronCoupling(Coupling):

@@ -17,7 +17,7 @@ class Curvature:
         self._weights, self._matrix = weights, torch.diag(diagonal)
 
     def add(self, points: Tensor, directions: Tensor, report: Callable[[], None]) -> None:
-        """Adds a square for each row of the (R, n, 3) arrays: of the sum of its deformed points along their directions."""
+        """Adds, for each row of the (R, n, 3) arrays, the squared sum of its deformed points along their directions."""
         for part in zip(points.split(_ROWS_AT_ONCE), directions.split(_ROWS_AT_ONCE), strict=True):
             report()
             rows = self._slopes(self._weights, *part)

@@ -1,5 +1,6 @@
 """The fast solver for the invertible network: rounds of L-BFGS, each on fresh patches and Gauss-Newton coordinates."""
 
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 
@@ -24,11 +25,14 @@ from .space import SpaceSolver
 
 _WIDEST = 32  # the Gauss-Newton matrix grows with the fourth power of the width
 _ROUND = 20  # steps
-_PINS = 400  # in a round
-_AIR = 1.2  # the cube in which other level sets are sampled, so that it still covers the domain once deformed
-_EDGES_A_WEIGHT = 5  # that the Gauss-Newton matrix is estimated from
+_AVERAGED = 4  # rounds
+_PINS = 1500  # in a round
+_INNER = 0.2  # of the patches off the surface. Even sampling of the cube would leave the flesh with next to none
+_AIR = 1.15  # half the side of the cube in which other level sets are sampled
+_EDGES_A_WEIGHT = 3  # that the Gauss-Newton matrix is estimated from
 _BENDING = 0.2  # how far those edges are probed across their direction
-_DAMPING, _SMOOTHING = 1e-2, 1e-6
+_DAMPING, _LOWEST = 0.02, 3  # holds fine terms back most: a long step in those tangles space
+_SMOOTHING = 1e-6
 _MISSED = 0.04  # about 1.5% of the diagonal
 
 
@@ -42,9 +46,13 @@ class InvertibleSolver(SpaceSolver[SeriesCoupling]):
         rounds = -(-steps // _ROUND) if ramp.stages else 0
         # Handles get to their targets in stages. A leap would unwind a twist, and can tangle the air between limbs.
         stages = 1 if warm else max(min(ramp.stages, (rounds + 1) // 2), 1)
+        results: deque[Tensor] = deque(maxlen=min((rounds - stages) // 2, _AVERAGED) if rounds else 0)
         for number in range(rounds):
             goals, report = ramp.at(min((number + 1) / stages, 1)), partial(progress, STAGE, number / rounds)
             self._train(network, goals, min(_ROUND, steps - number * _ROUND), random, report)
+            results.append(network.weights())
+        if results:  # each round leans to its own patches, which their mean does not
+            network.set_weights(torch.stack(list(results)).mean(dim=0))
         network.rigid.copy_(self._tensor(ramp.rigid))
         if rounds > stages and self._miss(network, ramp) > _MISSED:
             warn(
@@ -73,16 +81,15 @@ class InvertibleSolver(SpaceSolver[SeriesCoupling]):
     ) -> None:
         report()
         start, roughness = network.weights(), _SMOOTHING * network.roughness
-        patches, (sources, targets, pulls) = self._patches(random), self._some_pins(network, goals, random)
+        patches, (sources, targets, pulls) = self._patches(network, random), self._some_pins(network, goals, random)
         energy = PatchEnergy(patches)
         # Divided by its size, a patch's energy is its squared strain, so the radius does not shift the balance.
         sizes = energy.weights * energy.edges.square().sum(-1)
         masses = self._settings.arap_weight * self._masses(patches.vertices[:, 0])
         masses = masses / (sizes.sum(1) + 0.01 * self._settings.radius**2)
 
-        curvature = Curvature(network.layers_with, start, roughness + _DAMPING)
-        axes = torch.eye(3, device=self._device) * pulls.sqrt()[:, None, None]
-        curvature.add(sources.repeat_interleave(3, dim=0)[:, None], axes.view(-1, 1, 3), report)
+        curvature = Curvature(network.layers_with, start, _DAMPING * (network.roughness + _LOWEST))
+        curvature.add(*self._pin_probes(sources, pulls), report)
         if self._settings.arap_weight:
             edges = patches.vertices[:, energy.ends].flatten(0, 1)
             curvature.add(*self._edge_probes(network, edges, (masses[:, None] * sizes).flatten(), random), report)
@@ -103,13 +110,17 @@ class InvertibleSolver(SpaceSolver[SeriesCoupling]):
 
         network.set_weights(start + whitening @ Descent().minimise(objective, 0 * start, steps, lambda _: None))
 
-    def _patches(self, random: np.random.Generator) -> Patches:
+    def _patches(self, network: SeriesCoupling, random: np.random.Generator) -> Patches:
         settings, body = self._settings, self._shape.body
         off = int(settings.off_surface * settings.patches)
         samples = random.choice(len(body.areas), settings.patches - off, p=body.areas / body.areas.sum())
         lifts = SHEET_OFFSET * body.on_sheet[samples] * random.choice([-1, 1], len(samples))
         surface = body.points[samples] + lifts[:, None] * body.normals[samples]
-        origins = self._tensor(np.concatenate([surface, random.uniform(-_AIR, _AIR, (off, 3))]))
+        inner = body.points[body.depths > 0]
+        inner = inner[random.permutation(len(inner))[: int(_INNER * off)]]
+        # The air is sampled around the rest shape and around the pose, since the field is used in both places.
+        air = self._tensor(random.uniform(-_AIR, _AIR, (off - len(inner), 3)))
+        origins = torch.cat([self._tensor(surface), self._tensor(inner), air[::2], network.inverse(air[1::2])])
         disk = make_disk(settings.density, settings.disk, random)
         return make_patches(self._shape.field, origins, disk, settings.radius, steps=2)
 
@@ -124,6 +135,14 @@ class InvertibleSolver(SpaceSolver[SeriesCoupling]):
         chosen = random.choice(len(points), min(_PINS, len(points)), replace=False, p=odds / odds.sum())
         pulls = self._settings.handle_weight * shares[chosen] / shares[chosen].sum()
         return self._tensor(points[chosen]), self._tensor(goals[chosen]), self._tensor(pulls)
+
+    def _pin_probes(self, sources: Tensor, pulls: Tensor) -> tuple[Tensor, Tensor]:
+        """Each pin along all three axes, or of many pins, each along one."""
+        axes = torch.eye(3, device=self._device) * pulls.sqrt()[:, None, None]
+        if len(sources) <= _PINS // 3:
+            return sources.repeat_interleave(3, dim=0)[:, None], axes.view(-1, 1, 3)
+        rows = torch.arange(len(sources), device=self._device)
+        return sources[:, None], 3**0.5 * axes[rows, rows % 3, None]
 
     def _edge_probes(
         self, network: SeriesCoupling, edges: Tensor, shares: Tensor, random: np.random.Generator

@@ -16,7 +16,8 @@ class Ramp:
     def __init__(self, pins: Pins, pose: Pose) -> None:
         self._points, self._owners = pins.points, pins.owners
         whole, targets = matrix_of(pose.turns[-1]), pins.points + pose.shifts
-        self.rigid = np.column_stack([whole, (targets - pins.points @ whole.T).mean(axis=0)])
+        leading = pins.oriented[pins.owners].argmax()  # the whole shape's rotation is that of this pin's handle
+        self.rigid = np.column_stack([whole, targets[leading] - whole @ pins.points[leading]])
         self._targets = (targets - self.rigid[:, 3]) @ whole
         self._turns = pins.oriented[:, None] * [
             wound_like(vector_of(whole.T @ matrix_of(turn)), whole.T @ (turn - pose.turns[-1]))
