@@ -4,6 +4,7 @@ At most one request is with the engine, and the next is made from where the hand
 between are never asked for.
 """
 
+from collections import deque
 from typing import Any
 
 import bpy
@@ -20,7 +21,8 @@ from .tuning import preview_settings
 
 # A preview is one short step. When the handles stop, more follow until the pose rests, so that Deform makes no jump.
 _MOST_SETTLING_PREVIEWS = 60
-_AT_REST = 5e-5  # of the diagonal, from one preview to the next
+_AT_REST = 2e-4  # of the diagonal
+_WATCHED_PREVIEWS = 4  # a single one may gain nothing and the next much
 _WATCHED_VERTICES = 1000
 _BUSY_SECONDS, _IDLE_SECONDS = 0.002, 0.02
 
@@ -38,7 +40,7 @@ class Live:
         self._settings: dict[str, Any] = {}
         self._revision = -1
         self._previews_due = 0
-        self._watched = np.empty((0, 3))
+        self._watched: deque[np.ndarray] = deque(maxlen=_WATCHED_PREVIEWS)
         self._stepping = False
 
     def step(self, *, wait: bool) -> None:
@@ -86,8 +88,10 @@ class Live:
             self._show(self._figure, result["vertices"])
 
     def _has_come_to_rest(self, posed: np.ndarray, figure: Figure) -> bool:
-        before, self._watched = self._watched, posed[:: len(posed) // _WATCHED_VERTICES + 1].copy()
-        return before.shape == self._watched.shape and np.abs(self._watched - before).max() < _AT_REST * figure.diagonal
+        self._watched.append(posed[:: len(posed) // _WATCHED_VERTICES + 1].copy())
+        return (
+            len(self._watched) == _WATCHED_PREVIEWS and np.ptp(self._watched, axis=0).max() < _AT_REST * figure.diagonal
+        )
 
     def _read_scene(self, previews: int) -> None:
         self._revision = watching.revision
@@ -97,6 +101,7 @@ class Live:
         settings = preview_settings(figure.lead.implicit_arap)
         if figure is not before or settings != self._settings:
             self.is_following, self._previews_due = False, previews
+            self._watched.clear()
         elif not motion.same_pose(handles, self._handles, figure.diagonal):
             self._previews_due = previews
         self._figure, self._handles, self._settings = figure, handles, settings
