@@ -1,8 +1,10 @@
 """Blender's side of the engine: requests go to one warm worker, in order, and never block the caller."""
 
+import itertools
 import threading
 from collections import deque
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -36,6 +38,7 @@ class Subject:
 
 @dataclass(frozen=True)
 class _Request:
+    number: int
     kind: str
     arguments: Message
     subject: Subject | None
@@ -49,6 +52,7 @@ class Client:
         self.python = python
         self.log: deque[str] = deque(maxlen=_LOG_LINES)
         self._waiting: deque[_Request] = deque()  # the first is running
+        self._numbers = itertools.count()
         self._lock = threading.Lock()
         self._dispatcher: threading.Thread | None = None
         self._connection: Connection | None = None
@@ -91,7 +95,7 @@ class Client:
         if "handles" in arguments:
             limits.require_handle_count(len(arguments["handles"]))
             arguments["handles"] = [_as_message(handle) for handle in arguments["handles"]]
-        request = _Request(kind, arguments, subject, Job())
+        request = _Request(next(self._numbers), kind, arguments, subject, Job())
         with self._lock:
             for earlier in list(self._waiting)[1:]:
                 if earlier.kind == "preview" and kind in ("preview", "solve"):
@@ -131,7 +135,7 @@ class Client:
             request.job.fail(str(error))
             return
         answered = threading.Event()
-        threading.Thread(target=_enforce_cancel, args=(request.job, answered, connection), daemon=True).start()
+        threading.Thread(target=_enforce_cancel, args=(request, answered, connection), daemon=True).start()
         try:
             self._converse(request, connection)
         except BrokenStream:
@@ -156,17 +160,16 @@ class Client:
             connection.close()
 
     def _converse(self, request: _Request, connection: Connection) -> None:
-        job, message = request.job, {"kind": request.kind, "arguments": request.arguments}
+        job, message = request.job, {"kind": request.kind, "number": request.number, "arguments": request.arguments}
         if request.subject is not None and request.subject is not self._sent:
             message["subject"], self._sent = _as_message(request.subject), request.subject
+        connection.await_greeting()
         connection.send(message)
         while (reply := connection.receive())["kind"] in ("progress", "warning"):
             if reply["kind"] == "progress":
                 job.report(reply["stage"], reply["fraction"])
             elif reply["text"] not in job.warnings:
                 job.warnings.append(reply["text"])
-            if job.cancelled:
-                connection.send({"kind": "cancel"})
         if reply["kind"] == "result":
             job.finish(reply["result"])
             return
@@ -175,12 +178,17 @@ class Client:
         job.fail(reply["text"])
 
 
-def _enforce_cancel(job: Job, answered: threading.Event, connection: Connection) -> None:
-    """Kill a worker that is too deep in a library call to notice that its job was cancelled."""
-    while not answered.wait(0.05):
-        if job.cancelled and not answered.wait(_GRACE_SECONDS):
-            connection.kill()
+def _enforce_cancel(request: _Request, answered: threading.Event, connection: Connection) -> None:
+    """Pass a cancel on, and kill a worker that is too deep in a library call to notice it."""
+    while not request.job.cancelled:
+        if answered.wait(0.02):
             return
+    deadline = threading.Timer(_GRACE_SECONDS, connection.kill)  # in its own thread, as sending may block
+    deadline.start()
+    with suppress(BrokenStream):
+        connection.send({"kind": "cancel", "number": request.number})
+    answered.wait()
+    deadline.cancel()
 
 
 def _as_message(record: Handle | Subject) -> Message:

@@ -1,6 +1,7 @@
 """One life of a worker process, seen from Blender."""
 
 import signal
+import threading
 from collections import deque
 from contextlib import suppress
 from pathlib import Path
@@ -25,13 +26,14 @@ _SLEEPING_THREADS = {"OMP_WAIT_POLICY": "PASSIVE", "KMP_BLOCKTIME": "0", "OPENBL
 
 
 class Connection:
-    """A started worker. `send` and `receive` are for one thread; any thread may `kill`."""
+    """A started worker. `receive` is for one thread; any thread may `send` and `kill`."""
 
     def __init__(self, python: Path, log: deque[str]) -> None:
         self._python = python
         self._log = log
         self._last_line = ""
         self._greeted = False
+        self._sending = threading.Lock()
         arguments = ["-X", "faulthandler", "-c", _BOOTSTRAP, str(Path(__file__).with_name("__init__.py"))]
         self._child = Child(python, arguments, self._note, _SLEEPING_THREADS | clean_environment(), piped=True)
         self.pid = self._child.pid
@@ -41,13 +43,16 @@ class Connection:
     def alive(self) -> bool:
         return self._child.exit_code() is None
 
-    def send(self, message: protocol.Message) -> None:
+    def await_greeting(self) -> None:
         while not self._greeted:
             line = self._child.stdout.readline(1 << 16)
             if not line:
                 raise protocol.BrokenStream("the worker ended before its greeting")
             self._greeted = line.endswith(protocol.GREETING)
-        protocol.send(self._child.stdin, message)
+
+    def send(self, message: protocol.Message) -> None:
+        with self._sending:
+            protocol.send(self._child.stdin, message)
 
     def receive(self) -> protocol.Message:
         return protocol.receive(self._child.stdout)

@@ -26,7 +26,7 @@ class Worker:
     def __init__(self, requests: BufferedIOBase, replies: BufferedIOBase) -> None:
         self._requests, self._replies = requests, replies
         self._inbox: queue.SimpleQueue[protocol.Message] = queue.SimpleQueue()
-        self._cancelled = threading.Event()
+        self._running = self._cancelled = -1  # numbers of requests, since a cancel may come after its answer
         self._last_report = ("", 0.0)
 
     def serve(self) -> None:
@@ -48,9 +48,8 @@ class Worker:
             while True:
                 message = protocol.receive(self._requests)
                 if message["kind"] == "cancel":
-                    self._cancelled.set()
+                    self._cancelled = max(self._cancelled, message["number"])
                 else:
-                    self._cancelled.clear()
                     self._inbox.put(message)
         except protocol.BrokenStream:
             os._exit(0)
@@ -59,7 +58,7 @@ class Worker:
             os._exit(1)
 
     def _answer(self, request: protocol.Message) -> protocol.Message:
-        self._last_report = ("", 0.0)
+        self._running, self._last_report = request["number"], ("", 0.0)
         arguments = request["arguments"]
         try:
             if "subject" in request:
@@ -74,7 +73,7 @@ class Worker:
             return {"kind": "error", "text": _explain(error), "restart": True}
 
     def _progress(self, stage: str, fraction: float) -> None:
-        if self._cancelled.is_set():
+        if self._cancelled == self._running:
             raise Cancelled("Cancelled.")
         now = time.monotonic()
         if stage != self._last_report[0] or now - self._last_report[1] > _SECONDS_BETWEEN_REPORTS:

@@ -37,7 +37,7 @@ def test_only_the_newest_of_waiting_previews_runs_and_the_mesh_is_sent_once(clie
     assert [job.cancelled for job in previews] == [True, True, False]
     del sent[:]
     client.preview(subject, bend(0.5), DRAFT).result()
-    assert [sorted(message) for message in sent] == [["arguments", "kind"]]
+    assert [sorted(message) for message in sent] == [["arguments", "kind", "number"]]
 
 
 def test_another_mesh_is_not_posed_with_the_last_ones_preparation(client):

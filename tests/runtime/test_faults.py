@@ -178,3 +178,12 @@ def test_a_python_that_cannot_be_the_engine_is_explained(tmp_path, body, message
 def test_a_python_that_is_not_there_is_explained():
     with pytest.raises(ImplicitArapError, match="Cannot start"):
         Client(Path("no", "such", "python")).describe().result()
+
+
+def test_a_cancelled_export_writes_nothing(client, monkeypatch, tmp_path):
+    monkeypatch.setattr("implicit_arap.client._GRACE_SECONDS", 60)
+    job = client.request("fit", BAR, settings=DRAFT, path=str(tmp_path / "bar.safetensors"))
+    until(lambda: job.fraction > 0)
+    job.cancel()
+    client.describe().result()
+    assert not list(tmp_path.iterdir())
