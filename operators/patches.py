@@ -31,7 +31,7 @@ class IMPLICIT_ARAP_OT_show_patches(Running, bpy.types.Operator):
         shown = patches.show(figure, posing.settings, job.result())
         if shown.too_large:
             self.report({"WARNING"}, patches.TOO_LARGE)
-        redraw("WINDOW")
+        redraw(views=True)
         return shown.summary
 
 
@@ -44,7 +44,7 @@ class IMPLICIT_ARAP_OT_hide_patches(bpy.types.Operator):
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         patches.hide()
-        redraw("WINDOW")
+        redraw(views=True)
         return {"FINISHED"}
 
 

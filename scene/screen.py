@@ -3,10 +3,10 @@
 import bpy
 
 
-def redraw(region_type: str = "UI") -> None:
-    """Redraw the 3D viewports' sidebars, or with "WINDOW" the views themselves."""
+def redraw(*, views: bool = False) -> None:
+    """Redraw the 3D viewports' sidebars, and the `views` themselves if need be."""
     for window in bpy.context.window_manager.windows:
         for area in window.screen.areas:
             for region in area.regions:
-                if area.type == "VIEW_3D" and region.type == region_type:
+                if area.type == "VIEW_3D" and (views or region.type == "UI"):
                     region.tag_redraw()

@@ -104,6 +104,17 @@ def test_other_modes_are_kept_and_keep_the_pose(mode):
     assert furthest(coordinates(bar.data.shape_keys.reference_key.data)[: len(REST)], REST) == 0
 
 
+@pytest.mark.parametrize("mode", ["EDIT", "SCULPT"])
+def test_undo_takes_the_pose_back_in_other_modes_too(mode):
+    held_bar(SHIFT)
+    bpy.ops.ed.undo_push()
+    bpy.ops.object.mode_set("EXEC_DEFAULT", True, mode=mode)
+    ops.deform("EXEC_DEFAULT", True)
+    bpy.ops.ed.undo()
+    bpy.ops.object.mode_set(mode="OBJECT")
+    assert key_names(bpy.data.objects["Bar"]) == [] and furthest(shown(bpy.data.objects["Bar"]), REST) == 0
+
+
 def absolute_keys(bar, folder):
     bar.shape_key_add(name="Basis")
     bar.data.shape_keys.use_relative = False

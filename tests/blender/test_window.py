@@ -85,9 +85,10 @@ def test_a_first_session(tmp_path):
         window.wait_for(f"abs(tip().x + {shift}) < 0.03 and is_live_at_rest()")
         window.screenshot(tmp_path / "live.png")
         window.press("Return")
-        window.click_button("live")
-        assert window.ask("keys()") == []
+        window.press("ctrl+z")
+        assert window.ask("keys()") == [] and window.ask("addon('scene.live').current") is None
 
-        window.ask("with inside(): bpy.ops.implicit_arap.show_patches()")
+        window.ask("with inside(): bpy.ops.implicit_arap.show_patches('INVOKE_DEFAULT')")
+        window.wait_for("running_job() is None")
         assert tinted(window, tmp_path / "patches.png", (0.1, 0, 0.2)) == "green"
         assert "Traceback" not in window.log.read_text()
