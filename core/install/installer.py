@@ -88,6 +88,9 @@ class Installer:
     def _download(self, python: Path, build: Build) -> Path:
         """The folder with all wheels. It is kept after a failure, so the next try skips what is complete."""
         wheels = self._home.work / build.name
+        for wheel in wheels.glob("*.whl"):
+            if not zipfile.is_zipfile(wheel):  # cut off by a cancel, which pip would take for complete
+                wheel.unlink()
         stage = f"Downloading about {size_text(build.download_bytes)}"
         watch = self._growth(stage, [wheels, self._scratch], build.download_bytes)
 

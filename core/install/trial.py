@@ -33,7 +33,7 @@ def _pose_octahedron(client: Client, job: Job) -> dict[str, Any]:
     octahedron = Subject(corners, np.array(list(itertools.product((0, 3), (1, 4), (2, 5)))))
     shift = np.array([0.1, 0.0, 0.1])
     handles = [Handle(center=corners[5], radius=0.3), Handle(center=corners[2], radius=0.3, translate=shift)]
-    pose = job.follow(client.solve(octahedron, handles, {"steps": 5, "cache": False}, metrics=False))
+    pose = job.follow(client.solve(octahedron, handles, {"steps": 5, "patches": 500, "cache": False}, metrics=False))
     if not np.abs(pose["vertices"][2] - corners[2] - shift).max() < _TOLERANCE:
         raise ImplicitArapError(f"The engine computes wrong results on {pose['device']}. Install the CPU build.")
     on_best_device = description["device"].startswith(pose["device"])

@@ -65,15 +65,20 @@ def small(build):
 
 
 @pytest.fixture(scope="module")
-def home(server, tmp_path_factory):
+def home(server, small_wheels, tmp_path_factory):
+    """Installed at the second try: the first has left one wheel whole and one cut off."""
     home = EngineHome(tmp_path_factory.mktemp("home") / "Jürgen 山田")
+    (home.work / "cu130").mkdir(parents=True)
+    for package, length in (("scipy", None), ("libigl", 100)):
+        wheel = next(small_wheels.glob(f"{package}-*"))
+        (home.work / "cu130" / wheel.name).write_bytes(wheel.read_bytes()[:length])
     start(home, small(builds.CUDA_130)).result()
     return home
 
 
 def test_torch_comes_from_its_own_index_and_the_rest_from_the_users_mirror(home, server):
     assert {"/torch/cu130/torch", "/mirror/libigl"} <= set(server.downloads)
-    assert "/mirror/torch" not in server.downloads
+    assert not {"/mirror/torch", "/mirror/scipy"} & set(server.downloads)
     assert not server.elsewhere.exists()
     assert home.python() == python_in(home.environment("a"))
     assert home.record().versions["torch"].startswith("2.")
