@@ -55,9 +55,8 @@ def as_ball(handle: Handle) -> Handle:
     before, after = handle.points, handle.move(handle.points)
     center, target = before.mean(axis=0), after.mean(axis=0)
     turn = Rotation.align_vectors(after - target, before - center)[0].as_euler("xyz", degrees=True)
-    return Handle(
-        center=center, radius=np.linalg.norm(before - center, axis=1).max(), translate=target - center, rotate=turn
-    )
+    radius = 1.01 * np.linalg.norm(before - center, axis=1).max()
+    return Handle(center=center, radius=radius, translate=target - center, rotate=turn)
 
 
 class Stage:
@@ -133,7 +132,7 @@ def time_exchange(stage: Stage) -> None:
 def main() -> None:
     runs = {"live": (time_live, 0), "bake": (time_bake, 0), "large-live": (time_live, 2), "export": (time_exchange, 3)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("pose", type=Path, nargs="?", help="a pose file as for compare.py (default: a generated ring)")
+    parser.add_argument("pose", type=Path, nargs="?", help="poses/NAME.json, naming its mesh (default: a ring)")
     parser.add_argument("--only", choices=runs, nargs="+", default=list(runs), help="the measurements to make")
     arguments = parser.parse_args()
     install()

@@ -23,7 +23,9 @@ def nearest_spot(vertices: np.ndarray, triangles: np.ndarray, point: np.ndarray)
     # No triangle wholly to one side of a box that reaches some corner can be nearest, which leaves few for the tree.
     offsets = vertices - point
     reach = np.sqrt(np.einsum("ij,ij->i", offsets, offsets)[triangles[:, 0]].min()) * 1.001
-    sides = sum((offsets[:, axis] * sign > reach) * np.uint8(1 << bit) for bit, (axis, sign) in enumerate(_SIDES))
+    sides = np.zeros(len(offsets), np.uint8)
+    for bit, (axis, sign) in enumerate(_SIDES):
+        sides |= (offsets[:, axis] * sign > reach) * np.uint8(1 << bit)
     near = triangles[(sides[triangles[:, 0]] & sides[triangles[:, 1]] & sides[triangles[:, 2]]) == 0]
     corners = offsets[near].reshape(-1, 3)
     unit = np.abs(corners).max() or 1.0

@@ -8,7 +8,9 @@ from mathutils import Vector
 ops = bpy.ops.implicit_arap
 KEY = "Implicit-ARAP"
 BAR = shapes.bar(4)
-BOTTOM, TOP = BAR[0][:, 2] < -0.99, BAR[0][:, 2] > 0.99
+REST = BAR[0]
+BOTTOM, TOP = REST[:, 2] < -0.99, REST[:, 2] > 0.99
+SHIFT = np.array([0.6, 0.0, -0.1])
 RADIUS = 0.37  # holds a bar's whole end
 
 

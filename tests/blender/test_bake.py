@@ -3,9 +3,7 @@
 import bpy
 import numpy as np
 import pytest
-from stage import BAR, KEY, TOP, add_empty, furthest, held_bar, key_names, ops, shown, snapshot
-
-REST = BAR[0]
+from stage import KEY, REST, TOP, add_empty, furthest, held_bar, key_names, ops, shown, snapshot
 
 
 def animate(obj, path, **values):

@@ -8,6 +8,8 @@ from stage import (
     BAR,
     BOTTOM,
     KEY,
+    REST,
+    SHIFT,
     TOP,
     add_group,
     add_handle,
@@ -20,9 +22,6 @@ from stage import (
     shown,
     snapshot,
 )
-
-REST = BAR[0]
-SHIFT = np.array([0.6, 0.0, -0.1])
 
 
 def stretch(posed, part):

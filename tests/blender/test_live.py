@@ -3,9 +3,7 @@
 import bpy
 import numpy as np
 import pytest
-from stage import BAR, KEY, TOP, furthest, held_bar, key_names, ops, shown, snapshot
-
-REST = BAR[0]
+from stage import KEY, REST, TOP, furthest, held_bar, key_names, ops, shown, snapshot
 
 
 def drag(empty, to, steps=5):

@@ -10,6 +10,8 @@ from stage import (
     BOTTOM,
     KEY,
     RADIUS,
+    REST,
+    SHIFT,
     TOP,
     add_empty,
     add_group,
@@ -24,9 +26,6 @@ from stage import (
     shown,
     snapshot,
 )
-
-REST = BAR[0]
-SHIFT = np.array([0.6, 0.0, -0.1])
 
 
 def test_a_click_gives_a_shape_key_that_follows_the_handles():

@@ -7,6 +7,8 @@ from stage import (
     BAR,
     BOTTOM,
     KEY,
+    REST,
+    SHIFT,
     TOP,
     add_empty,
     add_group,
@@ -21,9 +23,6 @@ from stage import (
     shown,
     snapshot,
 )
-
-REST = BAR[0]
-SHIFT = np.array([0.6, 0.0, -0.1])
 
 
 def is_posed(obj, shift=SHIFT):
