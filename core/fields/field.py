@@ -137,7 +137,7 @@ class Base(Framed):
 
     def forward(self, points: Tensor) -> Tensor:
         local = self.into(points)
-        edge = local.clamp(*local.new_tensor(self.domain))
+        edge = local.nan_to_num().clamp(*local.new_tensor(self.domain))
         values = self.network(edge)
         outside = torch.nonzero((local != edge).any(1))[:, 0]
         if len(outside):
@@ -148,7 +148,7 @@ class Base(Framed):
         """Along a line, the squared distance to a point is t^2 + b t + c. A second sample, further in, gives b."""
         beyond = (points - edge).norm(dim=1).clamp(min=1e-30)
         back = _LOOK_BACK * float(np.ptp(self.domain, axis=0).min())
-        further_in = self.network(edge - back * (points - edge) / beyond[:, None])
+        further_in = self.network(edge - back * ((points - edge) / beyond[:, None]).nan_to_num())
         clear = at_edge.clamp(min=0)
         slope = torch.minimum(((clear**2 + back**2 - further_in * further_in.abs()) / back).clamp(min=0), 2 * clear)
         return (beyond**2 + slope * beyond + clear**2 + 1e-30).sqrt() + at_edge - clear

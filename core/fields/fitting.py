@@ -22,7 +22,7 @@ from .regression import regress
 
 _STAGE = "Measuring distances"
 # Each grid's cells a side, and within how many of them from the surface it corrects the grids before it.
-_GRIDS = {48: np.inf, 96: 3.0, 192: 2.2}
+_GRIDS = {48: np.inf, 96: 8.0, 192: 2.2}
 _GRID_BUDGET = {"sdf_steps": 6, "sdf_samples": 120_000}  # few and large steps, since the grids start close
 _BATCHES = 2
 

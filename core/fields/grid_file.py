@@ -34,7 +34,7 @@ def read_grid(path: Path, bounds: Any, flip_sign: bool) -> Field:
     except (*_UNREADABLE, zipfile.BadZipFile, zlib.error, tokenize.TokenError) as error:
         raise InputError("It is cut off, or not a NumPy file of numbers. Save it again with numpy.save.") from error
     values = values.squeeze()
-    if values.ndim != 3 or values.dtype.kind not in "if":
+    if values.ndim != 3 or not values.size or values.dtype.kind not in "if":
         raise InputError(
             f"It holds {values.dtype} of the shape {values.shape}, which is not a distance grid. "
             "Give signed numbers, indexed [x, y, z]."
