@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from ..errors import InputError
 
+_PROBES = 2000
 _DIFFERENCE_STEP = 1e-3  # of the domain's size
 
 
@@ -24,19 +25,20 @@ class FunctionField(nn.Module):
         self._function = (function,)
         self._sign = sign
         self._step = _DIFFERENCE_STEP * float(np.ptp(domain, axis=0).max())
-        probe = torch.tensor(np.linspace(*domain, 5), dtype=torch.float32, device="cpu")
+        probe = torch.tensor(np.random.default_rng(0).uniform(*domain, (_PROBES, 3)), dtype=torch.float32, device="cpu")
         faults = []
         for self._takes in ("gradients", "tensors", "arrays"):
             try:
                 with torch.enable_grad():
-                    values = self._call(probe.clone().requires_grad_(self._takes == "gradients"))
+                    points = probe.clone().requires_grad_(self._takes == "gradients")
+                    values = self._call(points)
+                    # The usual formula for a box takes the root of zero inside, where autograd gives NaN.
+                    if not points.requires_grad or torch.autograd.grad(values.sum(), points)[0].isfinite().all():
+                        return
             except InputError:
                 raise
             except Exception as error:  # whatever the caller's code raises when given the wrong kind of points
                 faults.append(error)
-                continue
-            if values.requires_grad or self._takes != "gradients":
-                return
         raise InputError(f"The field fails on (N, 3) points: {faults[0]}. Make it take a tensor.") from faults[0]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "FunctionField":

@@ -17,7 +17,7 @@ def values_and_gradients(field: Field, points: Tensor) -> tuple[Tensor, Tensor]:
     with torch.enable_grad():
         for chunk in points.detach().reshape(-1, 3).split(_CHUNK):
             value = field(chunk.requires_grad_())
-            gradients.append(torch.autograd.grad(value.sum(), chunk)[0])
+            gradients.append(torch.autograd.grad(value.sum(), chunk)[0].nan_to_num(0, 0, 0))
             values.append(value.detach())
     return torch.cat(values).reshape(points.shape[:-1]), torch.cat(gradients).reshape(points.shape)
 

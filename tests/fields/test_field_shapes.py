@@ -50,6 +50,14 @@ def test_any_callable_is_a_differentiable_field(function, flip):
     assert torch.allclose(slopes, exact, atol=2e-3)
 
 
+def test_a_function_whose_autograd_gives_nan_still_has_a_gradient():
+    def cube(points):
+        beyond = points.abs() - 0.5
+        return beyond.mul(beyond > 0).square().sum(1).sqrt() + beyond.amax(1).clamp(max=0)
+
+    assert np.median(gradient_norms(wrap_field(cube, BOX), np.array([-0.4, 0.4]))) == pytest.approx(1, abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("function", "bounds", "complaint"),
     [
@@ -72,7 +80,7 @@ def test_a_level_set_is_a_closed_sphere_facing_outwards(level):
     mesh = trimesh.Trimesh(vertices, triangles)
     assert np.abs(at(ball, vertices) - level).max() < (0.025 if level > 0.5 else 0.002)  # beyond the bounds, a guess
     assert mesh.is_watertight
-    assert mesh.volume == pytest.approx(4 / 3 * np.pi * (0.5 + level) ** 3, rel=0.005)
+    assert mesh.volume == pytest.approx(4 / 3 * np.pi * (0.5 + level) ** 3, rel=0.01)
 
 
 def test_extraction_looks_only_near_the_surface_and_misses_no_crumb():

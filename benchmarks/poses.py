@@ -1,0 +1,32 @@
+"""The poses that benchmarks run: handle files `poses/NAME.json` that name their `mesh`, or else a generated one."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import trimesh
+from implicit_arap import Handle, load_handles
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    name: str
+    vertices: np.ndarray
+    faces: np.ndarray
+    handles: list[Handle]
+
+
+def load_poses(paths: list[Path]) -> list[Pose]:
+    return [_read(path) for path in paths] or [_ring()]
+
+
+def _read(path: Path) -> Pose:
+    mesh = trimesh.load_mesh(path.resolve().parent.parent / json.loads(path.read_text())["mesh"], process=False)
+    return Pose(path.stem, np.array(mesh.vertices), np.array(mesh.faces), load_handles(path))
+
+
+def _ring() -> Pose:
+    mesh = trimesh.creation.torus(1, 0.25, 400, 108)
+    lifted = Handle(center=(1, 0, 0), radius=0.35, translate=(-0.2, 0, 0.7), rotate=(0, -50, 0))
+    return Pose("ring", np.array(mesh.vertices), np.array(mesh.faces), [Handle(center=(-1, 0, 0), radius=0.35), lifted])
