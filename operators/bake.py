@@ -50,7 +50,7 @@ class IMPLICIT_ARAP_OT_bake(Running, bpy.types.Operator):
             poses = yield from _solve_frames(posing, scene, frames, progress)
         finally:
             scene.frame_set(now[0], subframe=now[1])
-        with meshes.object_mode():
+        with meshes.object_mode(undoable=True):
             posing.commit()
             live.stop()
             name = posing.key_name()

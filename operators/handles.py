@@ -42,7 +42,7 @@ class IMPLICIT_ARAP_OT_add_handle(bpy.types.Operator):
         objects = selection.posable_meshes(context)
         is_placed = self.properties.is_property_set("location")
         takes_selection = context.mode == "EDIT_MESH" and not is_placed and not self.vertex_group
-        with meshes.object_mode():
+        with meshes.object_mode(undoable=True):
             figure = Figure(objects)
             if takes_selection:
                 editing.add_on_selection(figure)

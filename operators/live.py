@@ -23,7 +23,7 @@ class IMPLICIT_ARAP_OT_live(bpy.types.Operator):
             return {"FINISHED"}
         posing = Posing(context)
         engine.client()  # raises if there is no engine
-        with meshes.object_mode():
+        with meshes.object_mode(undoable=True):
             live.start(posing)
         if bpy.app.background and live.current:
             live.current.step(wait=True)

@@ -1,6 +1,6 @@
 """One mesh object's data as arrays. Each read takes the route that Blender copies in one block."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import bpy
@@ -50,21 +50,27 @@ def selected_vertices(mesh: bpy.types.Mesh) -> np.ndarray:
 
 
 @contextmanager
-def object_mode() -> Iterator[None]:
-    """Step out of Edit or Sculpt Mode, which work on a private copy of the mesh, and back in afterwards."""
+def object_mode(*, undoable: bool = False) -> Iterator[None]:
+    """Step out of Edit or Sculpt Mode, which work on a private copy of the mesh, and back in afterwards.
+
+    An operator that changes the scene in here asks for `undoable`.
+    """
     active = bpy.context.view_layer.objects.active
     mode = active.mode if active else "OBJECT"
     if mode not in ("EDIT", "SCULPT") or active.type != "MESH":
         yield
         return
-    _set_mode("OBJECT")
+    if undoable and mode == "SCULPT":
+        # Going back to one of Sculpt Mode's own undo steps would restore the strokes alone.
+        _call(bpy.ops.ed.undo_push, message="Sculpt")
+    _call(bpy.ops.object.mode_set, mode="OBJECT")
     try:
         yield
     finally:
-        _set_mode(mode)
+        _call(bpy.ops.object.mode_set, mode=mode)
 
 
-def _set_mode(mode: str) -> None:
-    # Timers and handlers run without a window, and the operator finds the active object through one.
+def _call(operator: Callable[..., object], **arguments: str) -> None:
+    # Timers and handlers run without a window, and operators find the active object through one.
     with bpy.context.temp_override(window=bpy.context.window or bpy.context.window_manager.windows[0]):
-        bpy.ops.object.mode_set(mode=mode)
+        operator(**arguments)

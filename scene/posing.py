@@ -46,7 +46,7 @@ class Posing:
 
     def write(self, result: dict[str, Any], warnings: list[str], *, new_key: bool) -> str:
         """Put a solved pose in a shape key of each mesh, and return the key's name."""
-        with meshes.object_mode():
+        with meshes.object_mode(undoable=True):
             self.commit()
             data = self.figure.lead.implicit_arap
             data.key_name = name = self.key_name(new=new_key)

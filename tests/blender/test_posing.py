@@ -219,8 +219,8 @@ def test_the_paper_preset_runs_at_a_small_budget():
     bar, _, _ = held_bar((0.2, 0, 0))
     data = bar.implicit_arap
     data.preset = "paper"
-    data.sdf_steps, data.sdf_width, data.sdf_samples = 60, 48, 256
-    data.steps, data.width, data.patches, data.density = 60, 32, 32, 7
+    data.sdf_steps, data.sdf_width, data.sdf_samples = 40, 32, 256
+    data.steps, data.width, data.patches, data.density = 25, 32, 32, 7
     ops.deform()
     assert (shown(bar) - REST)[TOP, 0].mean() > 0.1 > abs((shown(bar) - REST)[BOTTOM, 0].mean())
 
