@@ -1,7 +1,6 @@
 """Time the installed add-on in Blender: Live, adding a handle, a bake, and reading and writing a large mesh."""
 
 import argparse
-import json
 import os
 import subprocess
 import sys
@@ -14,9 +13,9 @@ from typing import Any
 
 import igl
 import numpy as np
-import trimesh
-from implicit_arap import Handle, load_handles
+from implicit_arap import Handle
 from implicit_arap.metrics import measure
+from poses import Pose, load_poses
 from scipy.spatial.transform import Rotation
 
 _SCRATCH = tempfile.TemporaryDirectory()
@@ -40,14 +39,6 @@ def install() -> None:
     addon("scene.engine").client().describe().result()  # the worker is warm, as it is after the first click
 
 
-def load(pose: Path | None) -> tuple[trimesh.Trimesh, list[Handle]]:
-    if pose:
-        mesh = trimesh.load_mesh(pose.parent.parent / json.loads(pose.read_text())["mesh"], process=False)
-        return mesh, [as_ball(handle) for handle in load_handles(pose)]
-    lifted = Handle(center=(1, 0, 0), radius=0.35, translate=(-0.2, 0, 0.7), rotate=(0, -50, 0))
-    return trimesh.creation.torus(1, 0.25, 400, 108), [Handle(center=(-1, 0, 0), radius=0.35), lifted]
-
-
 def as_ball(handle: Handle) -> Handle:
     """An empty cannot hold points, so they become the ball around them, with the rigid motion nearest to theirs."""
     if handle.points is None:
@@ -62,13 +53,13 @@ def as_ball(handle: Handle) -> Handle:
 class Stage:
     """A new scene with the mesh, subdivided, and its handles at rest."""
 
-    def __init__(self, mesh: trimesh.Trimesh, handles: list[Handle], subdivisions: int) -> None:
-        self.vertices, self.faces, self.handles = np.array(mesh.vertices), np.array(mesh.faces), handles
+    def __init__(self, pose: Pose, subdivisions: int) -> None:
+        self.vertices, self.faces, self.handles = pose.vertices, pose.faces, list(map(as_ball, pose.handles))
         for _ in range(subdivisions):
             self.vertices, self.faces = igl.upsample(self.vertices, self.faces)
         bpy.ops.wm.read_homefile(use_empty=True)
         self.object = addon("scene.exchange").add_mesh("Mesh", self.vertices, self.faces)
-        for handle in handles:
+        for handle in self.handles:
             ops.add_handle(location=handle.center, radius=handle.radius)
         self.empties = [entry.empty for entry in self.object.implicit_arap.handles]
 
@@ -136,10 +127,10 @@ def main() -> None:
     parser.add_argument("--only", choices=runs, nargs="+", default=list(runs), help="the measurements to make")
     arguments = parser.parse_args()
     install()
-    mesh, handles = load(arguments.pose)
+    (pose,) = load_poses([arguments.pose] if arguments.pose else [])
     print("| | Vertices | |\n|---|---|---|")
     for run, subdivisions in map(runs.get, arguments.only):
-        run(Stage(mesh, handles, subdivisions))
+        run(Stage(pose, subdivisions))
 
 
 if __name__ == "__main__":
