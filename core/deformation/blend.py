@@ -7,9 +7,9 @@ from scipy.spatial.distance import cdist
 from ..tune import tune
 from .solver import Pins, Pose
 
-_GRIP = 1e3  # against the links between nodes
+_GRIP = tune("grip", 30.0)  # against the links between nodes
 _LOOSE = 1e-8  # how strongly a node leans to the whole shape's rotation
-_SHELTER = 0.7, 0.95  # the shares of one handle between which a part comes under its shelter
+_SHELTER = 0.87, 0.96  # the shares of one handle between which a part comes under its shelter
 _LEVEL = tune("level", 0.05)  # a share that changes by less than this along a unit of length is level
 
 
@@ -20,7 +20,7 @@ class Blend:
         """`links` is (M, M), and the weights are those of the M nodes at the patches and the pins."""
         count = len(pins.owners)
         owners = sparse.csr_array((np.ones(count), (np.arange(count), pins.owners)), shape=(count, len(pins.oriented)))
-        grips = (pin_weights.power(2).T @ owners).toarray()
+        grips = (pin_weights.power(tune("gp", 4)).T @ owners).toarray()
         self._shares = _harmonic_shares(links, grips * pins.oriented)
         self._patch_weights = patch_weights
         largest = (_harmonic_shares(links, grips)[:, :-1] * pins.oriented).max(axis=1)

@@ -6,13 +6,10 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from ..tune import tune
-
 Objective = Callable[[Tensor], tuple[Tensor, Tensor]]  # a flat point to its energy and gradient
 
-_MEMORY = tune("memory", 12)
+_MEMORY = 12
 _CHECK_EVERY = 10
-_SETTLED = tune("settled", 5e-4)  # the share of the energy that ten steps must remove for the descent to go on
 _NO_ENERGY = 1e-9
 
 
@@ -20,6 +17,7 @@ class Descent:
     """Remembers the curvature it has seen, which gives the next frame of a drag a head start."""
 
     def __init__(self) -> None:
+        self.settled = 5e-4  # the share of the energy that ten steps must remove for the descent to go on
         self._pairs: deque[tuple[Tensor, Tensor, Tensor]] = deque(maxlen=_MEMORY)
         self._scale: Tensor | float = 0.3
 
@@ -36,7 +34,7 @@ class Descent:
             stride = torch.where(better, (2 * stride).clamp(max=1), stride / 3)
             if step % _CHECK_EVERY == 0:
                 report(step / steps)
-                if bool((checked - energy < _SETTLED * energy + _NO_ENERGY) & (stride > 0.01) | (stride < 1e-4)):
+                if bool((checked - energy < self.settled * energy + _NO_ENERGY) & (stride > 0.01) | (stride < 1e-4)):
                     break
                 checked = energy
         self.info = step if steps else 0, float(energy)

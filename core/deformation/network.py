@@ -13,10 +13,12 @@ from torch.nn.functional import embedding_bag
 
 from ..shape.body import Body
 from ..shape.graphs import padded_rows
-from ..shape.mesh import chunks
 from .nodes import Nodes
 
-_REMEMBERED_POINTS = 1_500_000
+_REMEMBERED_POINTS = 3_000_000
+_AT_ONCE = 1 << 14
+
+_Attached = tuple[Tensor, Tensor, Tensor, Tensor | None]  # points, their nodes and weights, and where each list starts
 
 
 class Network:
@@ -29,25 +31,26 @@ class Network:
         curvature = np.where(table >= 0, nodes.radii[table] ** -2, 0)
         constant = (table >= 0) - curvature * np.square(offsets).sum(-1)
         terms = np.concatenate([2 * curvature[:, None] * offsets.swapaxes(1, 2), constant[:, None], -curvature[:, None]], axis=1)
-        self._terms = self._tensor(terms.reshape(-1, table.shape[1]))
+        self._terms = self.tensor(terms.reshape(-1, table.shape[1]))
         self._table = torch.as_tensor(table.clip(0), device=device)
-        self._samples = self._tensor(body.points)
-        self._leashes = self._tensor(np.maximum(body.reaches, 0.6 * nodes.spacings))
+        self._samples = self.tensor(body.points)
+        self._leashes = self.tensor(np.maximum(body.reaches, 0.6 * nodes.spacings))
 
-    def bumps(self, points: Tensor, samples: Tensor) -> tuple[Tensor, Tensor]:
+    def bumps(self, points: Tensor, belongs_with: np.ndarray) -> tuple[Tensor, Tensor]:
         """(N, K) nodes and their weights at points, each of which belongs with a sample of the body."""
-        offsets = points - self._samples[samples]
+        samples = torch.as_tensor(belongs_with.astype(np.int32), device=self.device)
+        offsets = points - self._samples.index_select(0, samples)
         squared = offsets.square().sum(1, keepdim=True)
         # A point far off the body, such as a loose vertex, takes the weights of the nearest place that has some.
-        shrink = (self._leashes[samples, None] * (squared + 1e-20).rsqrt()).clamp(max=1)
+        shrink = (self._leashes.index_select(0, samples)[:, None] * (squared + 1e-20).rsqrt()).clamp(max=1)
         inputs = torch.cat([offsets * shrink, torch.ones_like(squared), squared * shrink.square()], dim=1)
-        rows = 5 * samples[:, None] + torch.arange(5, device=self.device)
+        rows = 5 * samples[:, None] + torch.arange(5, dtype=torch.int32, device=self.device)
         weights = embedding_bag(rows, self._terms, mode="sum", per_sample_weights=inputs).clamp_(min=0).pow_(3)
         return self._table.index_select(0, samples), weights.div_(weights.sum(1, keepdim=True) + 1e-30)
 
     def weights(self, points: np.ndarray, samples: np.ndarray) -> sparse.csr_array:
         """(N, M) in float64, summing to one exactly enough that a rigid motion costs nothing."""
-        nodes, weights = (part.cpu().numpy() for part in self.bumps(self._tensor(points), self._index(samples)))
+        nodes, weights = (part.cpu().numpy() for part in self.bumps(self.tensor(points), samples))
         active = weights > 0
         starts = np.append(0, np.cumsum(active.sum(axis=1)))
         exact = weights / weights.sum(axis=1, keepdims=True, dtype=np.float64)
@@ -61,38 +64,43 @@ class Network:
         parts = (entries * weights.data[:, None]).ravel(), columns.ravel(), 4 * weights.indptr
         return sparse.csr_array(parts, shape=(len(points), self.size))
 
-    def _tensor(self, array: np.ndarray) -> Tensor:
+    def tensor(self, array: np.ndarray) -> Tensor:
         return torch.as_tensor(array.astype(np.float32), device=self.device)
-
-    def _index(self, array: np.ndarray) -> Tensor:
-        return torch.as_tensor(array.astype(np.int64), device=self.device)
 
 
 class Skin:
-    """Points attached to a network. Unless they are too many, their weights are worked out only once."""
+    """Points attached to a network. From the second pose on, their weights are remembered unless they are too many."""
 
     def __init__(self, network: Network, points: np.ndarray, samples: np.ndarray) -> None:
         self._network, self._points, self._samples = network, points, samples
-        self._remembered: list[tuple[Tensor, Tensor, Tensor]] = []
+        self._remembered: list[_Attached] = []
+        self._poses = 0
 
     def displacements(self, coefficients: np.ndarray) -> np.ndarray:
         nodes = self._network.nodes
         maps = coefficients.reshape(-1, 4, 3).copy()
         maps[:, :3] /= nodes.radii[:, None, None]
         maps[:, 3] -= np.einsum("ma,mai->mi", nodes.centers, maps[:, :3])
-        table = self._network._tensor(np.pad(maps, ((0, 0), (0, 0), (0, 1))).reshape(-1, 16))
-        if not self._remembered and len(self._points) <= _REMEMBERED_POINTS:
-            self._remembered = list(self._attach())
+        table = self._network.tensor(np.pad(maps, ((0, 0), (0, 0), (0, 1))).reshape(-1, 16))
+        self._poses += 1
+        if self._poses == 2 and len(self._points) <= _REMEMBERED_POINTS:
+            self._remembered = [_without_zeros(*part[:3]) for part in self._attach()]
         moved = []
-        for points, rows, weights in self._remembered or self._attach():
-            blended = embedding_bag(rows, table, mode="sum", per_sample_weights=weights).view(-1, 4, 4)
+        for points, rows, weights, starts in self._remembered or self._attach():
+            blended = embedding_bag(rows, table, starts, mode="sum", per_sample_weights=weights).view(-1, 4, 4)
             total = blended[:, 3]
             for axis in range(3):
                 total = torch.addcmul(total, blended[:, axis], points[:, axis, None])
             moved.append(total[:, :3])
         return torch.cat(moved).cpu().numpy()
 
-    def _attach(self) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
-        for some_points, samples in zip(chunks(self._points), chunks(self._samples), strict=True):
-            points = self._network._tensor(some_points)
-            yield points, *self._network.bumps(points, self._network._index(samples))
+    def _attach(self) -> Iterator[_Attached]:
+        for start in range(0, len(self._points), _AT_ONCE):
+            points = self._network.tensor(self._points[start : start + _AT_ONCE])
+            yield points, *self._network.bumps(points, self._samples[start : start + _AT_ONCE]), None
+
+
+def _without_zeros(points: Tensor, rows: Tensor, weights: Tensor) -> _Attached:
+    active = weights > 0
+    counts, kept = active.sum(1), active.flatten().nonzero()[:, 0]
+    return points, rows.flatten()[kept], weights.flatten()[kept], (counts.cumsum(0) - counts).int()

@@ -14,7 +14,7 @@ from ..shape.body import Body
 from ..shape.mesh import lengths
 from ..tune import tune
 
-OVERLAP = tune("overlap", 2.3)  # a bump's radius, in node spacings
+OVERLAP = tune("overlap", 2.2)  # a bump's radius, in node spacings
 
 
 @dataclass(frozen=True, eq=False)

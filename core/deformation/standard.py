@@ -25,12 +25,14 @@ from .system import System
 from .ties import loose_part_ties, neighbour_ties
 
 _PREPARING = "Laying out patches"
-_PATCHES_A_NODE = tune("pernode", 16)
+_PATCHES_A_NODE = tune("pernode", 10)
 _MOST_NODES = 1200
-_SKIN = tune("skin", 0.3)  # a unit of surface is as stiff as this depth of flesh
-_STIFFEST = 100.0
-_FIRMNESS, _FIRM_WIDTH = tune("firm", 10.0), 0.15
-_PIN_WEIGHT, _HANDLE_WEIGHT = tune("pin", 3.0), tune("handle", 5000.0)
+_SKIN = 0.3  # a unit of surface is as stiff as this depth of flesh
+_STIFFEST = tune("stiffest", 100.0)
+_FIRMNESS, _FIRM_WIDTH = tune("firm", 10.0), tune("firmw", 0.15)
+_PIN_WEIGHT, _HANDLE_WEIGHT = 3.0, 5000.0  # the least for each pin, and for all those of a handle together
+_LOYALTY = tune("loyal", 0.5)
+_REFINED = 0.02  # a pose that is on the screen already is not swung about for a smaller share of its energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,48 +54,53 @@ class StandardSolver:
         bank = self._bank = make_bank(shape, settings)
         progress(_PREPARING, 0.2)
         count = int(np.clip(settings.patches // _PATCHES_A_NODE, 1, _MOST_NODES))
-        self.network = Network(shape.body, place_nodes(shape.body, count, np.random.default_rng(settings.seed)), device)
+        self._network = Network(shape.body, place_nodes(shape.body, count, np.random.default_rng(settings.seed)), device)
         progress(_PREPARING, 0.4)
-        self._stencils = Stencils(shape.body, bank, self.network, settings.radius)
+        self._stencils = Stencils(shape.body, bank, self._network, settings.radius)
         self._jacobian = SparseMap(self._stencils.jacobian, device)
         self._transposed = SparseMap(self._stencils.jacobian.T, device)
-        self._patch_weights = self.network.weights(shape.body.points[bank.samples], bank.samples)
+        self._patch_weights = self._network.weights(shape.body.points[bank.samples], bank.samples)
         progress(_PREPARING, 0.7)
 
-        masses = _SKIN * bank.areas + tune("solid", 1.0) * bank.volumes
+        masses = _SKIN * bank.areas + bank.volumes
         self._volumes = bank.volumes / masses.sum()
         self._masses = masses / masses.sum() + 1e-3 / len(masses)
         if stiffness is not None:
             self._masses *= _STIFFEST ** stiffness[bank.samples]
-        ties = neighbour_ties(self.network)
-        self._hessian, self._links = ties.hessian(self.network).toarray(), ties.links()
+        ties = neighbour_ties(self._network)
+        self._hessian, self._links = ties.hessian(self._network).toarray(), ties.links()
         self._stencils.add_hessian(self._hessian, self._masses)
-        self._skin = Skin(self.network, shape.vertices, shape.body.sample_of_vertex)
+        self._skin = Skin(self._network, shape.vertices, shape.body.sample_of_vertex)
+        self._identity = torch.eye(3, device=device)[:, :, None]
 
     def bind(self, pins: Pins) -> None:
-        hessian, links, masses = self._hessian.copy(), self._links, self._masses
+        network, hessian, links, masses = self._network, self._hessian.copy(), self._links, self._masses
         if len(pins.firm):
             distances = self._body.spread(np.unique(pins.firm), _FIRM_WIDTH)[0][self._bank.samples]
             extra = _FIRMNESS * masses * np.square((1 - distances / _FIRM_WIDTH).clip(0))
             self._stencils.add_hessian(hessian, extra)
             masses = masses + extra
-        if ties := loose_part_ties(self._body, self.network, pins):
-            hessian += ties.hessian(self.network).toarray()
+        if ties := loose_part_ties(self._body, network, pins):
+            hessian += ties.hessian(network).toarray()
             links = links + ties.links()
 
-        weights = self.network.weights(pins.points, pins.samples)
+        weights = network.weights(pins.points, pins.samples)
         self._pin_weights = np.maximum(_PIN_WEIGHT, _HANDLE_WEIGHT / np.bincount(pins.owners)[pins.owners])[:, None]
-        self._pin_rows = self.network.basis(weights, pins.points)
+        self._pin_rows = network.basis(weights, pins.points)
         hessian += (self._pin_rows.T @ self._pin_rows.multiply(self._pin_weights)).toarray()
         self._system = System(hessian, self._device)
 
         overlaps = self._patch_weights.T @ sparse.diags_array(masses) @ self._patch_weights
-        self._blend = Blend(self.network.nodes.centers, (overlaps + 1e-3 * links).toarray(), self._patch_weights, weights, pins)
-        covariances = self._tensor((masses[:, None, None] * self._stencils.covariances).transpose(1, 2, 0))
-        self._material = Material(covariances, self._tensor(self._volumes), self._tensor(tune('loyal', 0.5) * self._blend.sheltered), self._volume)
-        self._identity = torch.eye(3, device=self._device)[:, :, None]
+        links = (overlaps + 1e-3 * links).toarray()
+        self._blend = Blend(network.nodes.centers, links, self._patch_weights, weights, pins)
+        self._material = Material(
+            covariances=self._tensor((masses[:, None, None] * self._stencils.covariances).transpose(1, 2, 0)),
+            volumes=self._tensor(self._volumes),
+            loyalties=self._tensor(_LOYALTY * self._blend.sheltered),
+            incompressibility=self._volume,
+        )
         identities = self._identity.expand(3, 3, len(masses))
-        self._rest = _Fit(np.zeros((self.network.size, 3)), identities, np.zeros((4, len(masses))), 0 * pins.points)
+        self._rest = _Fit(np.zeros((network.size, 3)), identities, np.zeros((4, len(masses))), 0 * pins.points)
         self._last, self._descent = self._rest, Descent()
 
     def fit(self, pose: Pose, steps: int, warm: bool, progress: Progress) -> None:
@@ -112,18 +119,24 @@ class StandardSolver:
         quadratic = (np.vdot(coefficients, forces - loads) + np.vdot(pulls, pose.shifts)) / 2
         offset = (quadratic - (product(displaced, self._material.covariances) * displaced).sum() / 2).clamp(min=0)
         residual = self._tensor(forces)
-        slope = self._system.whitened(residual).flatten()
+        origin = torch.zeros_like(residual).flatten()
+
+        def changes(point: Tensor) -> tuple[Tensor, Tensor]:
+            if point is origin:
+                return torch.zeros_like(residual), torch.zeros_like(start)
+            change = self._system.coefficients(point.view(3, -1))
+            return change, self._gradients(change)
 
         def objective(point: Tensor) -> tuple[Tensor, Tensor]:
-            change = self._gradients(self._system.coefficients(point.view(3, -1)))
-            energy, stress = self._material.strained(start, change, guess, scales)
+            change, gradient_change = changes(point)
+            energy, stress = self._material.strained(start, gradient_change, guess, scales)
             gradient = point + self._system.whitened(self._forces(stress) + residual).flatten()
-            return energy + offset + point.dot(point / 2 + slope), gradient
+            return energy + offset + point.dot(point) / 2 + (residual * change).sum(), gradient
 
         descent = self._descent if warm else Descent()
-        point = descent.minimise(objective, torch.zeros_like(slope), steps, lambda done: progress(STAGE, done))
-        change = self._system.coefficients(point.view(3, -1))
-        self._last = _Fit(coefficients + change.cpu().numpy(), start + self._gradients(change), blended, pose.shifts)
+        descent.settled = _REFINED if warm else descent.settled
+        change, gradient_change = changes(descent.minimise(objective, origin, steps, lambda done: progress(STAGE, done)))
+        self._last = _Fit(coefficients + change.cpu().numpy(), start + gradient_change, blended, pose.shifts)
         self._descent = descent
 
     def displacements(self) -> np.ndarray:
@@ -131,6 +144,8 @@ class StandardSolver:
 
     def _start(self, earlier: _Fit, blended: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         """The coefficients that meet the pins and turn each patch of an `earlier` fit as the blend has turned since."""
+        if np.array_equal(shifts, earlier.shifts) and np.array_equal(blended, earlier.blended):
+            return earlier.coefficients
         now, then = self._tensor(blended), self._tensor(earlier.blended)
         step = product(turned(now[:3]), turned(-then[:3])) * (now[3] - then[3]).exp() - self._identity
         stress = product(product(step, earlier.gradients), self._material.covariances)

@@ -11,7 +11,6 @@ from ..shape.fitted import FittedShape
 from ..shape.graphs import components, z_order
 from ..shape.mesh import lengths, unit
 from ..shape.solid import SHEET_OFFSET
-from ..tune import tune
 from .disks import make_disk
 from .meshing import Patches, aligned, make_patches
 from .projection import values_and_gradients
