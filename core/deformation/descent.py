@@ -16,7 +16,8 @@ _NO_ENERGY = 1e-9
 class Descent:
     """Remembers the curvature it has seen, which gives the next frame of a drag a head start."""
 
-    def __init__(self) -> None:
+    def __init__(self, longest_move: float = torch.inf) -> None:
+        self._longest = longest_move
         self.settled = 5e-4  # the share of the energy that ten steps must remove for the descent to go on
         self._pairs: deque[tuple[Tensor, Tensor, Tensor]] = deque(maxlen=_MEMORY)
         self._scale: Tensor | float = 0.3
@@ -25,7 +26,8 @@ class Descent:
         energy, gradient = objective(point)
         stride, checked = torch.ones_like(energy), energy
         for step in range(1, steps + 1):
-            move = -stride * self._direction(gradient)
+            direction = self._direction(gradient)
+            move = direction * (-stride * (self._longest / (direction.norm() + 1e-30)).clamp(max=1))
             new_energy, new_gradient = objective(point + move)
             self._remember(move, new_gradient - gradient)
             better = new_energy < energy

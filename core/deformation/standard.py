@@ -15,7 +15,7 @@ from ..sparse_map import SparseMap
 from ..tune import tune
 from .blend import Blend
 from .descent import Descent
-from .elastic import Material
+from .elastic import Guess, Material
 from .matrices import product, turned
 from .network import Network, Skin
 from .nodes import place_nodes
@@ -31,7 +31,7 @@ _SKIN = 0.3  # a unit of surface is as stiff as this depth of flesh
 _STIFFEST = tune("stiffest", 100.0)
 _FIRMNESS, _FIRM_WIDTH = tune("firm", 10.0), tune("firmw", 0.15)
 _PIN_WEIGHT, _HANDLE_WEIGHT = 3.0, 5000.0  # the least for each pin, and for all those of a handle together
-_LOYALTY = tune("loyal", 0.5)
+_LONGEST_MOVE = 0.15  # the root mean square change in the deformation's gradient
 _REFINED = 0.02  # a pose that is on the screen already is not swung about for a smaller share of its energy
 
 
@@ -96,12 +96,11 @@ class StandardSolver:
         self._material = Material(
             covariances=self._tensor((masses[:, None, None] * self._stencils.covariances).transpose(1, 2, 0)),
             volumes=self._tensor(self._volumes),
-            loyalties=self._tensor(_LOYALTY * self._blend.sheltered),
             incompressibility=self._volume,
         )
         identities = self._identity.expand(3, 3, len(masses))
         self._rest = _Fit(np.zeros((network.size, 3)), identities, np.zeros((4, len(masses))), 0 * pins.points)
-        self._last, self._descent = self._rest, Descent()
+        self._last, self._descent = self._rest, Descent(_LONGEST_MOVE)
 
     def fit(self, pose: Pose, steps: int, warm: bool, progress: Progress) -> None:
         progress(STAGE, 0.0)
@@ -110,7 +109,7 @@ class StandardSolver:
         coefficients = self._start(self._last if warm else self._rest, blended, pose.shifts)
         displaced = self._gradients(self._tensor(coefficients))
         start, scales = displaced + self._identity, self._tensor(np.exp(blended[3]))
-        guess = turned(self._tensor(blended[:3])) * scales
+        guess = Guess(turned(self._tensor(blended[:3])) * scales, scales, self._tensor(self._blend.loyalties(pose)))
 
         # What the quadratic part adds is worked out in float64: it is the small difference of large forces.
         pulls = self._pin_weights * pose.shifts
@@ -129,11 +128,11 @@ class StandardSolver:
 
         def objective(point: Tensor) -> tuple[Tensor, Tensor]:
             change, gradient_change = changes(point)
-            energy, stress = self._material.strained(start, gradient_change, guess, scales)
+            energy, stress = self._material.strained(start, gradient_change, guess)
             gradient = point + self._system.whitened(self._forces(stress) + residual).flatten()
             return energy + offset + point.dot(point) / 2 + (residual * change).sum(), gradient
 
-        descent = self._descent if warm else Descent()
+        descent = self._descent if warm else Descent(_LONGEST_MOVE)
         descent.settled = _REFINED if warm else descent.settled
         change, gradient_change = changes(descent.minimise(objective, origin, steps, lambda done: progress(STAGE, done)))
         self._last = _Fit(coefficients + change.cpu().numpy(), start + gradient_change, blended, pose.shifts)
