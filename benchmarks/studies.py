@@ -102,9 +102,9 @@ def run_studies(poses: list[Pose]) -> Iterable[tuple[str, Study, list[str]]]:
 
     for pose in poses:
         standard(pose)  # fills the cache, so that no timing includes a fit
-    errors = ["volume", "area", "FA", "handle_max", "E_patch"]
-    yield "radius", sweep("radius", RADII, [standard, invertible, patches]), errors
-    yield "density", sweep("density", DENSITIES, [standard, invertible, patches]), [*errors, "seconds"]
+    errors = ["volume", "area", "FA", "E_patch"]
+    yield "radius", sweep("radius", RADII, [standard, invertible, patches]), [*errors, "handle_max", "seconds"]
+    yield "density", sweep("density", DENSITIES, [standard, invertible, patches]), [*errors, "handle_max", "seconds"]
     yield "disk", sweep("disk", CHOICES["disk"], [standard, patches], density=DISK_DENSITY), errors
     yield (
         "resolution",

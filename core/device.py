@@ -1,5 +1,8 @@
 """Which processor trains, and what happens when it fails."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 import torch
@@ -27,6 +30,18 @@ def fall_back(device: torch.device, error: Exception) -> torch.device:
         raise error
     warn(f"The {device.type.upper()} device failed, so the work goes on on the CPU: {_first_line(error)}")
     return torch.device("cpu")
+
+
+@contextmanager
+def one_core_left_free() -> Iterator[None]:
+    """For many small operations: threads that wait for one that has lost its core are far slower than fewer."""
+    threads = torch.get_num_threads()
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    torch.set_num_threads(max(1, min(threads, cores - 1)))
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 @cache

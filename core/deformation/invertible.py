@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from ..device import one_core_left_free
 from ..errors import InputError, warn
 from ..patches.disks import make_disk
 from ..patches.energy import PatchEnergy
@@ -37,6 +38,7 @@ _MISSED = 0.04  # about 1.5% of the diagonal
 
 
 class InvertibleSolver(SpaceSolver[SeriesCoupling]):
+    @one_core_left_free()
     def fit(self, pose: Pose, steps: int, warm: bool, progress: Progress) -> None:
         random, ramp = np.random.default_rng(self._settings.seed), Ramp(self._pins, pose)
         network = self._untrained()

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from ..deformation.coupling import Coupling
+from ..device import one_core_left_free
 from ..errors import InputError
 from ..patches.disks import make_disk
 from ..patches.display import PatchMesh, patch_mesh
@@ -101,7 +102,7 @@ class Field(nn.Module):
     def _mapped(self, function: Callable[[Tensor], Tensor], points: Any) -> Any:
         if isinstance(points, Tensor):
             return function(_tensor(points)).reshape(points.shape)
-        with torch.no_grad():
+        with torch.no_grad(), one_core_left_free():
             parts = _tensor(np.asarray(points)).split(_CHUNK)
             return np.concatenate([function(part).cpu().numpy() for part in parts], dtype=np.float64)
 

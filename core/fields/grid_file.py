@@ -32,7 +32,9 @@ def read_grid(path: Path, bounds: Any, flip_sign: bool) -> Field:
     except InputError:
         raise
     except (*_UNREADABLE, zipfile.BadZipFile, zlib.error, tokenize.TokenError) as error:
-        raise InputError("It is cut off, or not a NumPy file of numbers. Save it again with numpy.save.") from error
+        raise InputError(
+            "It is cut off, damaged, or not a NumPy file of numbers. Save it again with numpy.save."
+        ) from error
     values = values.squeeze()
     if values.ndim != 3 or not values.size or values.dtype.kind not in "if":
         raise InputError(
@@ -93,4 +95,7 @@ def _read_array(file: IO[bytes]) -> np.ndarray:
         raise ValueError("not an array of numbers")
     limits.require_at_most(math.prod(shape), MAX_SAMPLES, "grid samples", "Use a coarser grid.")
     file.seek(0)
-    return npy.read_array(file, allow_pickle=False)
+    values = npy.read_array(file, allow_pickle=False)
+    if file.read(1):  # bytes were added somewhere, as by a copy in text mode, and the values after them are garbled
+        raise ValueError("longer than its header says")
+    return values

@@ -3,6 +3,7 @@
 import numpy as np
 import torch
 
+from ..device import one_core_left_free
 from ..handles import Handle
 from ..metrics import measure
 from ..patches.projection import values_and_gradients
@@ -23,6 +24,7 @@ def measure_pose(
     return measure(points, posed.to_posed(rest.to_rest(points)), triangles, handles)
 
 
+@one_core_left_free()
 def gradient_norms(field: Field, bounds: np.ndarray) -> np.ndarray:
     """At points spread evenly within `bounds`. A true distance has 1 everywhere."""
     points = torch.from_numpy(np.random.default_rng(0).uniform(*bounds, (_SAMPLES, 3)))

@@ -1,9 +1,6 @@
 """What the worker can be asked. Each public method is a request, and returns the reply's content."""
 
-import os
 import platform
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import metadata
 from typing import TYPE_CHECKING
 
@@ -11,7 +8,7 @@ import numpy as np
 import torch
 
 from ..deformer import Deformer
-from ..device import choose_device
+from ..device import choose_device, one_core_left_free
 from ..handles import Handle
 from ..install.requirements import package_of
 from ..metrics import measure
@@ -61,7 +58,7 @@ class Session:
 
     def preview(self, handles: list[Handle], settings: Message) -> Message:
         deformer = self._prepared(handles, settings)
-        with _one_core_left_free():
+        with one_core_left_free():  # for Blender, which redraws during a drag
             return {"vertices": deformer.preview(handles)}
 
     def patches(self, handles: list[Handle], settings: Message) -> Message:
@@ -110,15 +107,3 @@ class Session:
                 **settings,
             )
         return self._deformer
-
-
-@contextmanager
-def _one_core_left_free() -> Iterator[None]:
-    """Blender redraws during a drag, and threads that wait for one that has lost its core are slower than fewer."""
-    threads = torch.get_num_threads()
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    torch.set_num_threads(max(1, min(threads, cores - 1)))
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

@@ -175,6 +175,8 @@ def test_a_cut_file_is_refused_and_a_damaged_one_never_crashes(tmp_path, suffix)
     whole, path, rng = content(suffix, tmp_path), tmp_path / f"field{suffix}", random.Random(0)
     path.write_bytes(whole)
     assert is_read(path)
+    path.write_bytes(whole[:200] + b"\r" + whole[200:])
+    assert not is_read(path)
     for _ in range(ROUNDS // 5):
         path.write_bytes(whole[: rng.randrange(len(whole))])
         assert not is_read(path)
