@@ -1,5 +1,7 @@
 """Handles bound to a shape: where they pin it, and where a pose takes the pins and the held vertices."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .. import rotations
@@ -13,6 +15,7 @@ from .grips import Grip, grip_of, vertex_grip
 _DISAGREEMENT = 2e-4
 _FARTHEST = 1e4
 _MOST_NAMES = 8
+_MASK_FIRMNESS = 0.5  # eases the deformation in from the mask's border
 _MASK = Handle(name="the mask", vertices=[0])
 
 
@@ -23,14 +26,17 @@ class Binding:
         if mask is not None and (fixed := mask == 0).any():
             fixed_samples = shape.body.per_sample(fixed) > 0.5
             self._grips = [grip.without(fixed, fixed_samples) for grip in self._grips]
-            self._grips.append(vertex_grip(np.flatnonzero(fixed), shape))
+            self._grips.append(replace(vertex_grip(np.flatnonzero(fixed), shape), firmness=_MASK_FIRMNESS))
         grips, numbers = self._grips, np.arange(len(self._grips))
+        firmness = np.zeros(len(shape.body.points))
+        for grip in grips:
+            firmness[grip.firm] = np.maximum(firmness[grip.firm], grip.firmness)
         self.pins = Pins(
             points=np.concatenate([grip.points for grip in grips]),
             samples=np.concatenate([grip.samples for grip in grips]),
             owners=np.repeat(numbers, [len(grip.points) for grip in grips]),
             oriented=np.array([grip.oriented for grip in grips]),
-            firm=np.concatenate([grip.firm for grip in grips]),
+            firmness=firmness,
         )
         self.held, self._slots = np.unique(np.concatenate([grip.vertices for grip in grips]), return_inverse=True)
         self._holders = np.repeat(numbers, [len(grip.vertices) for grip in grips])
@@ -59,7 +65,8 @@ class Binding:
         else:
             turn = _best_turn(self.pins.points, np.concatenate(shifts))
             turns[-1] = turn if previous is None else rotations.wound_like(turn, previous.turns[-1])
-        return Pose(np.concatenate(shifts), turns, growths)
+        swellings = [(grip.points - grip.pivot) @ (handle.stretch - np.eye(3)).T for handle, grip in pairs]
+        return Pose(np.concatenate(shifts), turns, growths, np.concatenate(swellings))
 
     def held_shifts(self, handles: list[Handle]) -> np.ndarray:
         """How far each of the `held` vertices should move. Where handles overlap, their mean."""

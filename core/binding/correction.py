@@ -5,32 +5,65 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..shape.fitted import FittedShape
-from ..tune import tune
 
-_WIDTH = tune("fade", 0.06)
-_NEIGHBOURS = 6
+_WIDTH = 0.07
+_ANCHORS = 4  # held vertices that a free one takes its step from
+_SLOPE_POINTS = 12
 
 
 class Correction:
+    """The step goes on beyond a handle's border with the slope it has inside, or the border would show as a seam."""
+
     def __init__(self, shape: FittedShape, held: np.ndarray) -> None:
-        body, self._held = shape.body, held
-        is_free = np.ones(len(shape.vertices), bool)
-        is_free[held] = False
+        body, samples = shape.body, shape.body.sample_of_vertex
         slack = 3 * float(np.median(body.reaches))
-        self._ring = np.flatnonzero(is_free & body.within(body.sample_of_vertex[held], _WIDTH + slack)[body.sample_of_vertex])
-        border = np.flatnonzero(body.within(body.sample_of_vertex[self._ring], _WIDTH)[body.sample_of_vertex[held]])
-        self._spread = sparse.csr_array((len(self._ring), len(held)))
-        if len(border):
-            count = min(_NEIGHBOURS, len(border))
-            tree = KDTree(shape.vertices[held[border]], balanced_tree=False)
-            distances, found = tree.query(shape.vertices[self._ring], list(range(1, count + 1)), distance_upper_bound=_WIDTH)
-            distances = np.clip(distances / _WIDTH, 1e-9, 1)
-            shares = np.square(1 / distances - 1 / distances[:, -1:] * (count > 1) * 0.9)
-            fade = np.square(1 - distances[:, :1]) * (1 + 2 * distances[:, :1])
-            weights = fade * shares / shares.sum(axis=1, keepdims=True)
-            parts = weights.ravel(), border.take(found.ravel(), mode="clip"), count * np.arange(len(self._ring) + 1)
-            self._spread = sparse.csr_array(parts, shape=self._spread.shape)
+        is_free = np.ones(len(samples), bool)
+        is_free[held] = False
+        self._held = held
+        self._ring = np.flatnonzero(is_free & body.within(samples[held], _WIDTH + slack)[samples])
+        self._border = np.flatnonzero(body.within(samples[self._ring], slack)[samples[held]])
+        if not len(self._border):
+            return
+        points, ring = shape.vertices[held[self._border]], shape.vertices[self._ring]
+        tree = KDTree(points, balanced_tree=False)
+        distances, found = tree.query(ring, range(1, _ANCHORS + 2), distance_upper_bound=_WIDTH)
+        near = distances[:, 0] < _WIDTH
+        self._ring, ring, found = self._ring[near], ring[near], found[near, :-1].clip(max=len(points) - 1)
+
+        # A weight reaches zero just as its anchor drops out of the nearest few, which keeps the blend continuous.
+        distances = np.clip(distances[near] / _WIDTH, 1e-9, 1)
+        shares = np.square(1 / distances[:, :-1] - 0.999 / distances[:, -1:]) * (distances[:, :-1] < 1)
+        fade = (1 - distances[:, :1]) ** 3 * (1 + 3 * distances[:, :1])
+        weights = fade * shares / shares.sum(axis=1, keepdims=True)
+
+        anchors, slots = np.unique(found, return_inverse=True)
+        self._slopes = _values_and_slopes(tree, anchors)
+        terms = np.concatenate([np.ones((*found.shape, 1)), ring[:, None] - points[found]], axis=2)
+        columns = 4 * slots.reshape(*found.shape, 1) + np.arange(4)
+        self._spread = _rows(weights[..., None] * terms, columns, 4 * len(anchors))
 
     def apply(self, displacements: np.ndarray, wanted: np.ndarray) -> None:
-        displacements[self._ring] += self._spread @ (wanted - displacements[self._held])
+        if len(self._border):
+            steps = wanted[self._border] - displacements[self._held[self._border]]
+            displacements[self._ring] += self._spread @ (self._slopes @ steps)
         displacements[self._held] = wanted
+
+
+def _values_and_slopes(tree: KDTree, anchors: np.ndarray) -> sparse.csr_array:
+    """(4A, N): takes values on the tree's points to the value and least-squares gradient at each anchor."""
+    found = tree.query(tree.data[anchors], range(1, min(_SLOPE_POINTS, tree.n) + 1))[1]
+    offsets = tree.data[found] - tree.data[anchors, None]
+    offsets[np.square(offsets).sum(axis=2) > _WIDTH**2] = 0
+    spreads = offsets.swapaxes(1, 2) @ offsets
+    ridges = 0.02 * np.trace(spreads, axis1=1, axis2=2)[:, None, None] + 1e-7
+    slopes = np.linalg.solve(spreads + ridges * np.eye(3), offsets.swapaxes(1, 2))
+    slopes[:, :, 0] -= slopes.sum(axis=2)
+    values = np.zeros_like(slopes[:, :1])
+    values[:, :, 0] = 1
+    entries = np.concatenate([values, slopes], axis=1).reshape(-1, found.shape[1])
+    return _rows(entries, np.repeat(found, 4, axis=0), tree.n)
+
+
+def _rows(entries: np.ndarray, columns: np.ndarray, width: int) -> sparse.csr_array:
+    starts = np.arange(len(entries) + 1) * int(np.prod(entries.shape[1:]))
+    return sparse.csr_array((entries.ravel().astype(np.float32), columns.ravel(), starts), shape=(len(entries), width))

@@ -10,11 +10,12 @@ from ..holding import held_vertices, in_ball, piece_nearest
 from ..shape.body import Body
 from ..shape.fitted import FittedShape
 from ..shape.mesh import lengths
-from ..tune import tune
 
 _ON_VERTEX = 1e-4  # a point this close to a vertex means that vertex
 _FEWEST_PINS = 7  # fewer would not turn the surface along with the handle
-_SMALL = 0.04
+_SMALL = 0.3  # a handle narrower than this share of the part under it needs help to move all of that part
+_THICKEST = 0.6
+_CORE = 0.6  # the share of a ball's radius in which it holds the flesh too
 _NONE = np.empty(0, np.int64)
 
 
@@ -26,8 +27,9 @@ class Grip:
     points: np.ndarray  # the pins
     samples: np.ndarray
     vertices: np.ndarray  # those that must land exactly
-    firm: np.ndarray
     oriented: bool
+    firm: np.ndarray  # the samples to stiffen around, and by how much
+    firmness: float = 0.0
     # For a handle of points: which of them the pins are, and which the vertices.
     point_rows: np.ndarray | None = None
     vertex_rows: np.ndarray | None = None
@@ -54,7 +56,7 @@ def grip_of(handle: Handle, shape: FittedShape) -> Grip:
         radius = None if handle.radius is None else handle.radius * shape.frame.scale
         framed = replace(handle, center=center, radius=radius)
         vertices = held_vertices(framed, shape.vertices, shape.triangles)
-        bare = _NONE if radius is None else _surface_without_vertices(framed, shape, len(vertices) > 0)
+        bare = _NONE if radius is None else _bare_samples(framed, shape, len(vertices) > 0)
         if not len(vertices) + len(bare):
             raise handle.error("holds nothing: no surface is inside its radius. Move it onto the mesh or enlarge it.")
         grip = vertex_grip(vertices, shape, bare)
@@ -62,11 +64,12 @@ def grip_of(handle: Handle, shape: FittedShape) -> Grip:
         grip = replace(grip, pivot=center)
     if handle.position_only and handle.targets is None:
         nearest = grip.samples[[np.argmin(lengths(grip.points - grip.pivot))]]
-        return Grip(grip.pivot, grip.pivot[None], nearest, _NONE, firm=grip.samples, oriented=False)
+        return Grip(grip.pivot, grip.pivot[None], nearest, _NONE, oriented=False, firm=grip.samples, firmness=1.0)
     if handle.points is None and len(grip.points) < _FEWEST_PINS:
         grip = _widened(grip, shape.body)
-    is_small = lengths(grip.points - grip.points.mean(axis=0)).max() < _SMALL
-    return replace(grip, firm=grip.samples) if is_small or not grip.oriented else grip
+    extent = lengths(grip.points - grip.points.mean(axis=0)).max()
+    thickness = np.median(shape.body.thicknesses[grip.samples].clip(1e-3, _THICKEST))
+    return replace(grip, firmness=max(1 - extent / (_SMALL * thickness), 0.0))
 
 
 def vertex_grip(vertices: np.ndarray, shape: FittedShape, bare: np.ndarray = _NONE) -> Grip:
@@ -76,15 +79,16 @@ def vertex_grip(vertices: np.ndarray, shape: FittedShape, bare: np.ndarray = _NO
     samples = np.flatnonzero(chosen >= 0)
     points = np.concatenate([shape.vertices[chosen[samples]], shape.body.points[bare]])
     pivot = (shape.vertices[vertices] if len(vertices) else points).mean(axis=0)
-    return Grip(pivot, points, np.append(samples, bare), vertices, firm=_NONE, oriented=True)
+    samples = np.append(samples, bare)
+    return Grip(pivot, points, samples, vertices, oriented=True, firm=samples)
 
 
-def _surface_without_vertices(ball: Handle, shape: FittedShape, holds_vertices: bool) -> np.ndarray:
-    """The samples in a ball that lie in the middle of large faces."""
+def _bare_samples(ball: Handle, shape: FittedShape, holds_vertices: bool) -> np.ndarray:
+    """The samples in a ball that no vertex stands for: in the middle of large faces, and in its core."""
     body = shape.body
     inside = in_ball(body.points, ball.center, ball.radius)
     on_surface = body.areas[inside] > 0
-    in_core = lengths(body.points[inside] - ball.center) < tune("core", 0.8) * ball.radius
+    in_core = lengths(body.points[inside] - ball.center) < _CORE * ball.radius
     inside = inside[on_surface | in_core & (holds_vertices or on_surface.any())]
     if len(inside) and ball.connected:
         edges = np.stack(body.graph[inside][:, inside].nonzero(), axis=1)
@@ -113,7 +117,7 @@ def _point_grip(points: np.ndarray, shape: FittedShape) -> Grip:
     pivot = points.mean(axis=0)
     spreads = np.linalg.eigvalsh((points - pivot).T @ (points - pivot))
     oriented = bool(spreads[1] > 1e-4 * spreads[2] + 1e-10)
-    return Grip(pivot, points, samples, vertices, _NONE, oriented, np.arange(len(points)), rows)
+    return Grip(pivot, points, samples, vertices, oriented, samples, point_rows=np.arange(len(points)), vertex_rows=rows)
 
 
 def _widened(grip: Grip, body: Body) -> Grip:

@@ -12,40 +12,43 @@ _COLLAPSE = 600.0  # a quartic wall: under a hard twist, plain ARAP would rather
 
 
 @dataclass(frozen=True, eq=False)
-class Guess:
-    """What the handles alone suggest for each patch."""
-
-    maps: Tensor  # (3, 3, P), a rotation times the scale
-    scales: Tensor
-    loyalties: Tensor  # how strongly the patch's rotation leans to that of the guess
-
-
-@dataclass(frozen=True, eq=False)
 class Material:
     covariances: Tensor  # (3, 3, P), of each patch's edges, times its mass
     volumes: Tensor  # (P,), in the units of the masses
     incompressibility: float
 
-    def strained(self, start: Tensor, change: Tensor, guess: Guess) -> tuple[Tensor, Tensor]:
+
+class Elastic:
+    """The energy of a material in one pose."""
+
+    def __init__(self, material: Material, rotations: Tensor, loyalties: Tensor, stretches: Tensor) -> None:
+        """Each patch would like to be stretched by (3, 3, P) `stretches`, and turned by any rotation.
+
+        By its loyalty, that rotation leans to the one in `rotations`.
+        """
+        self._material, self._loyalties, self._stretches = material, loyalties, stretches
+        self._guess = product(rotations, stretches)
+        self._stretched_covariances = product(material.covariances, stretches)
+        self._sizes = (cofactors(stretches)[0] * stretches[0]).sum(0).clamp(min=1e-3)
+
+    def at(self, start: Tensor, change: Tensor) -> tuple[Tensor, Tensor]:
         """The energy of (3, 3, P) deformation gradients `start + change`, and its derivative.
 
         The term that is quadratic in the displacement is left out, because the factored system has it. Keeping
         `change` apart from `start` keeps the differences between steps above float32's noise.
         """
-        gradients = start + change
-        wanted = nearest_rotations(product(gradients.addcmul(guess.maps, guess.loyalties), self.covariances))
-        wanted *= guess.scales
-        misfit, astray = start - wanted, guess.maps - wanted
-        stress = self.covariances - product(wanted, self.covariances)
-        terms = product(misfit, self.covariances).mul_(misfit).addcmul_(stress, change, value=2)
-        energy = terms.addcmul_(product(astray, self.covariances).mul_(astray), guess.loyalties).sum() / 2
-        if self.incompressibility:
-            slopes = cofactors(gradients).div_(guess.scales**3)
-            swelling = (slopes[0] * gradients[0]).sum(0) - 1
-            mean = swelling.dot(self.volumes) / (self.volumes.sum() + 1e-20)
-            gentle = _LOCAL_VOLUME * swelling + _TOTAL_VOLUME * mean
-            steep = _COLLAPSE * swelling.clamp(max=0) ** 3
-            volumes = self.incompressibility * self.volumes
-            energy = energy + volumes.dot(swelling * (gentle / 2 + steep / 4))
-            stress.addcmul_(slopes, volumes * (gentle + steep))
-        return energy, stress
+        gradients, covariances = start + change, self._material.covariances
+        leaning = gradients.addcmul(self._guess, self._loyalties)
+        wanted = product(nearest_rotations(product(leaning, self._stretched_covariances)), self._stretches)
+        misfit, astray = start - wanted, self._guess - wanted
+        stress = covariances - product(wanted, covariances)
+        terms = product(misfit, covariances).mul_(misfit).addcmul_(stress, change, value=2)
+        energy = terms.addcmul_(product(astray, covariances).mul_(astray), self._loyalties).sum() / 2
+
+        slopes = cofactors(gradients).div_(self._sizes)
+        swelling = (slopes[0] * gradients[0]).sum(0) - 1
+        mean = swelling.dot(self._material.volumes) / (self._material.volumes.sum() + 1e-20)
+        gentle, steep = _LOCAL_VOLUME * swelling + _TOTAL_VOLUME * mean, _COLLAPSE * swelling.clamp(max=0) ** 3
+        volumes = self._material.incompressibility * self._material.volumes
+        energy += volumes.dot(swelling * (gentle / 2 + steep / 4))
+        return energy, stress.addcmul_(slopes, volumes * (gentle + steep))

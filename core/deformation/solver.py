@@ -21,7 +21,7 @@ class Pins:
     samples: np.ndarray  # for each point, the sample of the body that it belongs with
     owners: np.ndarray  # for each point, the number of its handle
     oriented: np.ndarray  # for each handle, whether it fixes a rotation
-    firm: np.ndarray  # samples around which the shape should resist, so that a small handle pulls no spike
+    firmness: np.ndarray  # for each sample, from 0 to 1: how much to stiffen around it, so that no handle pulls a spike
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ class Pose:
     shifts: np.ndarray  # for each pin, its target less its point
     turns: np.ndarray  # a rotation vector for each handle, whole turns included, and a last one for the whole shape
     growths: np.ndarray  # likewise, the logarithm of the scale
+    swellings: np.ndarray  # for each pin, the shift that its handle's scale alone would give it
 
     def same_as(self, other: "Pose") -> bool:
         return np.array_equal(self.shifts, other.shifts) and np.array_equal(self.turns, other.turns)

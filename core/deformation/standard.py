@@ -15,7 +15,7 @@ from ..sparse_map import SparseMap
 from ..tune import tune
 from .blend import Blend
 from .descent import Descent
-from .elastic import Guess, Material
+from .elastic import Elastic, Material
 from .matrices import product, turned
 from .network import Network, Skin
 from .nodes import place_nodes
@@ -27,10 +27,10 @@ from .ties import loose_part_ties, neighbour_ties
 _PREPARING = "Laying out patches"
 _PATCHES_A_NODE = tune("pernode", 10)
 _MOST_NODES = 1200
-_SKIN = 0.3  # a unit of surface is as stiff as this depth of flesh
+_SKIN = tune("skin", 0.3)  # a unit of surface is as stiff as this depth of flesh
 _STIFFEST = tune("stiffest", 100.0)
-_FIRMNESS, _FIRM_WIDTH = tune("firm", 10.0), tune("firmw", 0.15)
-_PIN_WEIGHT, _HANDLE_WEIGHT = 3.0, 5000.0  # the least for each pin, and for all those of a handle together
+_FIRMNESS, _FIRM_WIDTH = tune("firm", 30.0), tune("firmw", 5.0)  # the width is in node spacings
+_PIN_WEIGHT, _HANDLE_WEIGHT = tune("pin", 3.0), 5000.0  # the least for each pin, and for all those of a handle together
 _LONGEST_MOVE = 0.15  # the root mean square change in the deformation's gradient
 _REFINED = 0.02  # a pose that is on the screen already is not swung about for a smaller share of its energy
 
@@ -75,9 +75,10 @@ class StandardSolver:
 
     def bind(self, pins: Pins) -> None:
         network, hessian, links, masses = self._network, self._hessian.copy(), self._links, self._masses
-        if len(pins.firm):
-            distances = self._body.spread(np.unique(pins.firm), _FIRM_WIDTH)[0][self._bank.samples]
-            extra = _FIRMNESS * masses * np.square((1 - distances / _FIRM_WIDTH).clip(0))
+        if pins.firmness.any():
+            distances, sources = (part[self._bank.samples] for part in self._body.spread(np.flatnonzero(pins.firmness)))
+            widths, firmness = _FIRM_WIDTH * network.nodes.spacings[sources.clip(0)], pins.firmness[sources.clip(0)]
+            extra = _FIRMNESS * firmness**2 * masses * (1 - distances / widths).clip(0) ** 3
             self._stencils.add_hessian(hessian, extra)
             masses = masses + extra
         if ties := loose_part_ties(self._body, network, pins):
@@ -88,6 +89,7 @@ class StandardSolver:
         self._pin_weights = np.maximum(_PIN_WEIGHT, _HANDLE_WEIGHT / np.bincount(pins.owners)[pins.owners])[:, None]
         self._pin_rows = network.basis(weights, pins.points)
         hessian += (self._pin_rows.T @ self._pin_rows.multiply(self._pin_weights)).toarray()
+        self._oriented = pins.oriented
         self._system = System(hessian, self._device)
 
         overlaps = self._patch_weights.T @ sparse.diags_array(masses) @ self._patch_weights
@@ -108,8 +110,8 @@ class StandardSolver:
         blended = self._blend.at_patches(pose)
         coefficients = self._start(self._last if warm else self._rest, blended, pose.shifts)
         displaced = self._gradients(self._tensor(coefficients))
-        start, scales = displaced + self._identity, self._tensor(np.exp(blended[3]))
-        guess = Guess(turned(self._tensor(blended[:3])) * scales, scales, self._tensor(self._blend.loyalties(pose)))
+        start, loyalties = displaced + self._identity, self._tensor(self._blend.loyalties(pose))
+        elastic = Elastic(self._material, turned(self._tensor(blended[:3])), loyalties, self._stretches(pose, blended))
 
         # What the quadratic part adds is worked out in float64: it is the small difference of large forces.
         pulls = self._pin_weights * pose.shifts
@@ -128,7 +130,7 @@ class StandardSolver:
 
         def objective(point: Tensor) -> tuple[Tensor, Tensor]:
             change, gradient_change = changes(point)
-            energy, stress = self._material.strained(start, gradient_change, guess)
+            energy, stress = elastic.at(start, gradient_change)
             gradient = point + self._system.whitened(self._forces(stress) + residual).flatten()
             return energy + offset + point.dot(point) / 2 + (residual * change).sum(), gradient
 
@@ -150,6 +152,22 @@ class StandardSolver:
         stress = product(product(step, earlier.gradients), self._material.covariances)
         forces = self._forces(stress) + self._tensor(self._pin_rows.T @ (self._pin_weights * (shifts - earlier.shifts)))
         return earlier.coefficients + self._system.coefficients(self._system.whitened(forces)).cpu().numpy()
+
+    def _stretches(self, pose: Pose, blended: np.ndarray) -> Tensor:
+        """The shapes that scaled handles give the patches.
+
+        A limb that grew evenly between a scaled handle and an unscaled one would have no room, and buckle. So the
+        patches adopt the shapes they get when the handles only scale.
+        """
+        scales = self._tensor(np.exp(blended[3]))
+        growths = pose.growths[:-1][self._oriented]
+        if not (pose.swellings.any() and len(growths)):
+            return self._identity * scales
+        unevenness = min(np.ptp(growths) / np.abs(growths).max(), 1.0) if growths.any() else 1.0
+        coefficients = self._start(self._rest, blended * [[0], [0], [0], [1]], pose.swellings)
+        excess = (self._gradients(self._tensor(coefficients)) + self._identity) / scales - self._identity
+        root = self._identity + unevenness * (excess + excess.transpose(0, 1)) / 4  # squared, it cannot turn inside out
+        return product(root, root) * scales
 
     def _gradients(self, coefficients: Tensor) -> Tensor:
         return (self._jacobian @ coefficients).view(-1, 3, 3).permute(2, 1, 0).contiguous()
