@@ -32,6 +32,7 @@ _INNER = 0.2  # of the patches off the surface. Even sampling of the cube would 
 _AIR = 1.15  # half the side of the cube in which other level sets are sampled
 _EDGES_A_WEIGHT = 3  # that the Gauss-Newton matrix is estimated from
 _BENDING = 0.2  # how far those edges are probed across their direction
+_TOTAL_WEIGHT = 400  # of the handles and the patches, against the damping and the smoothing
 _DAMPING, _LOWEST = 0.02, 3  # holds fine terms back most: a long step in those tangles space
 _SMOOTHING = 1e-6
 _MISSED = 0.04  # about 1.5% of the diagonal
@@ -63,6 +64,11 @@ class InvertibleSolver(SpaceSolver[SeriesCoupling]):
             )
         self.network = network
 
+    @property
+    def _gain(self) -> float:
+        """Makes only the ratio of the two weights count."""
+        return _TOTAL_WEIGHT / (self._settings.handle_weight + self._settings.arap_weight or 1)
+
     def _untrained(self) -> SeriesCoupling:
         if self._settings.width > _WIDEST:
             raise InputError(f"The invertible network is at most {_WIDEST} wide. Lower the width, or use `paper`.")
@@ -87,7 +93,7 @@ class InvertibleSolver(SpaceSolver[SeriesCoupling]):
         energy = PatchEnergy(patches)
         # Divided by its size, a patch's energy is its squared strain, so the radius does not shift the balance.
         sizes = energy.weights * energy.edges.square().sum(-1)
-        masses = self._settings.arap_weight * self._masses(patches.vertices[:, 0])
+        masses = self._gain * self._settings.arap_weight * self._masses(patches.vertices[:, 0])
         masses = masses / (sizes.sum(1) + 0.01 * self._settings.radius**2)
 
         curvature = Curvature(network.layers_with, start, _DAMPING * (network.roughness + _LOWEST))
@@ -135,7 +141,7 @@ class InvertibleSolver(SpaceSolver[SeriesCoupling]):
         misses = lengths(points + self._displacements(network, points) - goals)
         odds = shares * (misses + misses.mean() + 1e-12)
         chosen = random.choice(len(points), min(_PINS, len(points)), replace=False, p=odds / odds.sum())
-        pulls = self._settings.handle_weight * shares[chosen] / shares[chosen].sum()
+        pulls = self._gain * self._settings.handle_weight * shares[chosen] / shares[chosen].sum()
         return self._tensor(points[chosen]), self._tensor(goals[chosen]), self._tensor(pulls)
 
     def _pin_probes(self, sources: Tensor, pulls: Tensor) -> tuple[Tensor, Tensor]:

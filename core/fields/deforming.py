@@ -29,6 +29,7 @@ from .view import FieldView
 _STAGE = "Reading the shape"
 
 
+@torch.inference_mode(False)
 def deform_field(
     field: Field,
     handles: Iterable[Handle],

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -39,7 +39,7 @@ class Field(nn.Module):
     def __init__(self, base: "Base", deformations: Sequence["Deformation"], bounds: np.ndarray) -> None:
         super().__init__()
         self.base = base
-        self.deformations = nn.ModuleList(deformations)
+        self.deformations = cast(Sequence[Deformation], nn.ModuleList(deformations))
         self.bounds = bounds
         self.requires_grad_(False)
 

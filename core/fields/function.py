@@ -25,7 +25,8 @@ class FunctionField(nn.Module):
         self._function = (function,)
         self._sign = sign
         self._step = _DIFFERENCE_STEP * float(np.ptp(domain, axis=0).max())
-        probe = torch.tensor(np.random.default_rng(0).uniform(*domain, (_PROBES, 3)), dtype=torch.float32, device="cpu")
+        places = np.random.default_rng(0).uniform(domain[0], domain[1], (_PROBES, 3))
+        probe = torch.tensor(places, dtype=torch.float32, device="cpu")
         faults = []
         for self._takes in ("gradients", "tensors", "arrays"):
             try:

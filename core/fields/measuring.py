@@ -27,5 +27,5 @@ def measure_pose(
 @one_core_left_free()
 def gradient_norms(field: Field, bounds: np.ndarray) -> np.ndarray:
     """At points spread evenly within `bounds`. A true distance has 1 everywhere."""
-    points = torch.from_numpy(np.random.default_rng(0).uniform(*bounds, (_SAMPLES, 3)))
+    points = torch.from_numpy(np.random.default_rng(0).uniform(bounds[0], bounds[1], (_SAMPLES, 3)))
     return values_and_gradients(field, points)[1].norm(dim=1).numpy()

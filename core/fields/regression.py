@@ -42,9 +42,9 @@ def regress(field: GridField, points: Tensor, distances: Tensor, steps: int, bat
         rate = min(1.0, 3 * (1 - step / steps))
         with torch.no_grad():
             correction = slope * (misfit / slope.square().sum((0, 1)))
-            field.features -= 1.7 * rate * (data.scatter @ correction.flatten(1).T)
+            field.features.sub_(1.7 * rate * (data.scatter @ correction.flatten(1).T))
             for parameter, decoder_slope in zip(decoder, decoder_slopes, strict=True):
-                parameter -= 0.02 * rate * decoder_slope
+                parameter.sub_(0.02 * rate * decoder_slope)
 
 
 class _Batch:

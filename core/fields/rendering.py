@@ -30,14 +30,19 @@ def check_rendering(size: int, view: Sequence[float]) -> None:
         raise InputError(f"The view is {view!r}. Give an azimuth and an elevation in degrees.")
 
 
-def render(
-    distances: Distances, bounds: np.ndarray, size: int, view: Sequence[float], progress: Progress
-) -> np.ndarray:
+def render(field: Distances, bounds: np.ndarray, size: int, view: Sequence[float], progress: Progress) -> np.ndarray:
     """An orthographic view that the shape fills, on white."""
     check_rendering(size, view)
     progress(_STAGE, 0.0)
     axes = _camera_axes(*np.radians(view))
-    outline = extract(distances, bounds, 96, 0.0, silent)[0] @ axes.T
+    surface = extract(field, bounds, 96, 0.0, silent)[0]
+    # A grid may count in voxels, and rays must step in units of length.
+    slope = np.median(lengths(_gradients(field, surface, np.ptp(surface, axis=0).max() / 500))) or 1.0
+
+    def distances(points: np.ndarray) -> np.ndarray:
+        return field(points) / slope
+
+    outline = surface @ axes.T
     middle, reach = (outline.min(axis=0) + outline.max(axis=0)) / 2, 0.55 * np.ptp(outline, axis=0)
     pixel = 2 * reach[:2].max() / size
     across = (np.arange(size) - (size - 1) / 2) * pixel
@@ -83,10 +88,13 @@ def _trace(
     return origins + closest[:, None] * direction, clearance
 
 
-def _shade(distances: Distances, points: np.ndarray, axes: np.ndarray, pixel: float, reach: float) -> np.ndarray:
+def _gradients(distances: Distances, points: np.ndarray, step: float) -> np.ndarray:
     corners = np.array([[1, -1, -1], [-1, -1, 1], [-1, 1, -1], [1, 1, 1]])
-    step = max(pixel, reach / 250)
-    normals = unit(sum(distances(points + step * corner)[:, None] * corner for corner in corners))
+    return np.stack([distances(points + step * corner) for corner in corners], axis=1) @ corners / (4 * step)
+
+
+def _shade(distances: Distances, points: np.ndarray, axes: np.ndarray, pixel: float, reach: float) -> np.ndarray:
+    normals = unit(_gradients(distances, points, max(pixel, reach / 250)))
     # Where the field grows more slowly than the way along the normal, other parts are near and keep light out.
     openness = np.mean([(distances(points + way * normals) / way).clip(0, 1) for way in (reach / 20, reach / 6)], 0)
     light = 0.2 + sum(

@@ -37,7 +37,7 @@ def write_field(path: Path, field: Field) -> None:
     check_output(path, (OWN_SUFFIX,))
     if isinstance(field.base.network, FunctionField):
         warn(f"A file holds no code, so the function is saved as a grid of {_FUNCTION_SAMPLES} samples a side.")
-        field = Field(_sampled(field.base), list(field.deformations), field.bounds)
+        field = Field(_sampled(field.base), field.deformations, field.bounds)
     layout = {
         "bounds": field.bounds.tolist(),
         "base": _description(field.base) | {"domain": field.base.domain.tolist()},
@@ -128,7 +128,7 @@ def _network(entry: dict[str, Any], kinds: dict[str, type], tensors: dict[str, T
 
 
 def _sampled(base: Base) -> Base:
-    x, y, z = np.linspace(*base.domain, _FUNCTION_SAMPLES).T
+    x, y, z = np.linspace(base.domain[0], base.domain[1], _FUNCTION_SAMPLES).T
     field = Field(base, [], base.domain)
     planes = [field.distances(np.stack(np.meshgrid(at, y, z, indexing="ij"), axis=-1).reshape(-1, 3)) for at in x]
     return field_of_grid(np.reshape(planes, (len(x), len(y), len(z))), base.domain).base

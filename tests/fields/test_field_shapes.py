@@ -103,8 +103,9 @@ def test_an_impossible_extraction_is_refused(arguments, complaint):
         wrap_field(ball, BOX).extract(*arguments)
 
 
-def test_a_render_has_the_outline_of_its_view():
-    field = wrap_field(capsule, BOX)
+@pytest.mark.parametrize("slope", [1, 40, 0.03])
+def test_a_render_has_the_outline_of_its_view(slope):
+    field = wrap_field(lambda points: slope * capsule(points), BOX)
     end_on, side_on = ((field.render(100, view)[..., 2] < 180) for view in ((0, 0), (90, 0)))
     assert end_on.mean() == pytest.approx(np.pi / 4 / 1.1**2, rel=0.03)
     assert side_on.any(axis=0).sum() / side_on.any(axis=1).sum() == pytest.approx(4, rel=0.1)
