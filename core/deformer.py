@@ -19,9 +19,8 @@ from .progress import Progress, silent
 from .settings import Settings
 from .shape.fitted import FittedShape, fit_shape
 from .shape.mesh import checked_mesh, checked_weights
-from .tune import tune
 
-_PREVIEW_STEPS = tune("ps", 3)
+_PREVIEW_STEPS = 3
 _SHOWN_PATCHES = 2000
 
 Result = TypeVar("Result")

@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from ..shape.body import Body
 from ..shape.mesh import lengths
-from ..tune import tune
 
-OVERLAP = tune("overlap", 2.2)  # a bump's radius, in node spacings
+_OVERLAP = 2.2  # a bump's radius, in node spacings
+_FINEST = 1.5  # the least spacing, in reaches of a sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ def place_nodes(body: Body, count: int, random: np.random.Generator) -> Nodes:
     """About `count` nodes: closer together on thin parts, which bend most, and further apart deep inside."""
     relative = _relative_spacings(body)
     samples, spacing = _farthest_points(body.points, relative, count, random)
-    spacing = max(spacing, tune("finest", 1.5) * float(np.median(body.reaches)))
+    spacing = max(spacing, _FINEST * float(np.median(body.reaches)))
     while True:
         nodes = _cover(body, samples, spacing * relative, most=int(1.3 * count) + 100)
         if nodes is not None:
@@ -46,7 +46,7 @@ def _relative_spacings(body: Body) -> np.ndarray:
     degree = neighbours.sum(axis=1)
     for _ in range(10):
         thickness = neighbours @ thickness / degree
-    return (np.maximum(thickness, 0.05) / 0.4) ** tune("adapt", 0.3) + body.depths * tune("deep", 5)
+    return (np.maximum(thickness, 0.05) / 0.4) ** 0.3 + body.depths * 5
 
 
 def _farthest_points(points: np.ndarray, relative: np.ndarray, count: int, random: np.random.Generator) -> tuple[list[int], float]:
@@ -73,13 +73,13 @@ def _cover(body: Body, proposals: list[int], spacings: np.ndarray, most: int) ->
             continue
         if len(samples) == most:
             return None
-        piece, distances = _piece(body, sample, OVERLAP * spacings[sample])
+        piece, distances = _piece(body, sample, _OVERLAP * spacings[sample])
         gap[piece] = np.minimum(gap[piece], distances / np.minimum(spacings[piece], spacings[sample]))
         samples.append(sample)
         pieces.append(piece)
     rows, starts = np.concatenate(pieces), np.cumsum([0, *map(len, pieces)])
     support = sparse.csc_array((np.ones(len(rows), bool), rows, starts), shape=(len(gap), len(samples)))
-    return Nodes(np.array(samples), body.points[samples], OVERLAP * spacings[samples], spacings, support.tocsr())
+    return Nodes(np.array(samples), body.points[samples], _OVERLAP * spacings[samples], spacings, support.tocsr())
 
 
 def _piece(body: Body, sample: int, radius: float) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,6 @@ from ..progress import Progress
 from ..settings import Settings
 from ..shape.fitted import FittedShape
 from ..sparse_map import SparseMap
-from ..tune import tune
 from .blend import Blend
 from .descent import Descent
 from .elastic import Elastic, Material
@@ -25,12 +24,12 @@ from .system import System
 from .ties import loose_part_ties, neighbour_ties
 
 _PREPARING = "Laying out patches"
-_PATCHES_A_NODE = tune("pernode", 10)
+_PATCHES_A_NODE = 10
 _MOST_NODES = 1200
-_SKIN = tune("skin", 0.3)  # a unit of surface is as stiff as this depth of flesh
-_STIFFEST = tune("stiffest", 100.0)
-_FIRMNESS, _FIRM_WIDTH = tune("firm", 30.0), tune("firmw", 5.0)  # the width is in node spacings
-_PIN_WEIGHT, _HANDLE_WEIGHT = tune("pin", 3.0), 5000.0  # the least for each pin, and for all those of a handle together
+_SKIN = 0.4  # a unit of surface is as stiff as this depth of flesh
+_STIFFEST = 100.0
+_FIRMNESS, _FIRM_WIDTH = 30.0, 5.0  # the width is in node spacings
+_PIN_WEIGHT, _HANDLE_WEIGHT = 3.0, 5000.0  # the least for each pin, and for all those of a handle together
 _LONGEST_MOVE = 0.15  # the root mean square change in the deformation's gradient
 _REFINED = 0.02  # a pose that is on the screen already is not swung about for a smaller share of its energy
 

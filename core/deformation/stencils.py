@@ -13,11 +13,12 @@ from scipy import sparse
 from ..patches.bank import Bank
 from ..patches.meshing import cotangent_weights
 from ..shape.body import Body
-from ..tune import tune
 from .network import Network
 
 _ROWS_AT_ONCE = 320
 _STEM_LENGTH = 0.4  # in patch radii
+_SKIN_STEM = 0.1  # its weight under a patch on the surface
+_BENDING = 2.5  # above plain ARAP's 1, so that squeezed skin wrinkles less
 
 
 class Stencils:
@@ -34,7 +35,7 @@ class Stencils:
         weights = cotangent_weights(bank.patches).numpy() + 1e-3
         weights *= 2 / np.einsum("pe,pei,pei->p", weights, edges[:, :-1], edges[:, :-1])[:, None]
         # The stem, one point under the patch, lets it feel shear and thickness. Skin is free to thin; flesh is not.
-        across = np.where(bank.areas > 0, tune("across", 0.1), 1.0)
+        across = np.where(bank.areas > 0, _SKIN_STEM, 1.0)
         weights = np.column_stack([weights, across / (_STEM_LENGTH * radius) ** 2])
 
         weighted = (weights[:, :, None] * edges).swapaxes(1, 2)
@@ -52,7 +53,7 @@ class Stencils:
     def add_hessian(self, total: np.ndarray, masses: np.ndarray) -> None:
         """Adds the energy's quadratic form, with rotations held still and each patch weighted by its mass."""
         for chosen, columns, basis in self._dense_blocks(np.flatnonzero(masses)):
-            forms = masses[chosen, None, None] * (self._affine[chosen] + tune("bending", 1.0) * self._bending[chosen])
+            forms = masses[chosen, None, None] * (self._affine[chosen] + _BENDING * self._bending[chosen])
             flat = basis.reshape(-1, len(columns))
             total.reshape(-1)[(columns[:, None] * self._size + columns).ravel()] += (
                 flat.T @ (forms @ basis).reshape(flat.shape)

@@ -12,13 +12,12 @@ from scipy.spatial.distance import cdist
 from ..shape.body import Body
 from ..shape.graphs import components
 from ..shape.mesh import lengths
-from ..tune import tune
 from .network import Network
 from .solver import Pins
 
-_NEIGHBOUR_STRENGTH = tune("neighbour", 1e-5)
-_CLOSE = tune("close", 0.035)  # parts with a gap below this bend as one, and the pull falls off steeply beyond it
-_CLOSE_STRENGTH = tune("tie", 0.1)
+_NEIGHBOUR_STRENGTH = 1e-5
+_CLOSE = 0.035  # parts with a gap below this bend as one, and the pull falls off steeply beyond it
+_CLOSE_STRENGTH = 0.1
 _WEAKEST = 1e-5
 
 
