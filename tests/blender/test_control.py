@@ -59,7 +59,7 @@ def test_a_group_that_is_gone_or_empty_is_named():
 
 def test_position_only_lets_the_surface_turn():
     bar, _, _ = held_bar((1.0, 0, -0.35))
-    bar.implicit_arap.handles[1].position_only = True
+    bar.implicit_arap.preset, bar.implicit_arap.handles[1].position_only = "default", True
     ops.deform()
     end = shown(bar)[TOP]
     assert np.ptp(end[:, 2]) > 0.2 and furthest(end.mean(axis=0), np.array([1.0, 0, 0.65])) < 0.1
