@@ -52,11 +52,12 @@ class Gltf:
         accessor = self.item("accessors", index)
         if accessor["componentType"] != _FLOAT or "sparse" in accessor or "bufferView" not in accessor:
             return False
-        marks = self._view(accessor, "i4", *values.shape, within=self._overwritten)
+        count, width = values.shape
+        marks = self._view(accessor, "i4", count, width, within=self._overwritten)
         if marks.any():
             return False
         marks[:] = -1
-        self._view(accessor, _KINDS[_FLOAT], *values.shape)[:] = values
+        self._view(accessor, _KINDS[_FLOAT], count, width)[:] = values
         accessor.update(_bounds(values))
         return True
 

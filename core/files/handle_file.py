@@ -73,4 +73,5 @@ def _handle(entry: Any, fallback_name: str) -> Handle:
             raise InputError(f"Handle {name!r} has {value!r} for {key}. Give true or false, without quotes.")
         if value is None and key != "name":
             raise InputError(f"Handle {name!r} has null for {key}. Give it a value, or leave it out.")
-    return Handle(**entry | {"name": name})
+    entry["name"] = name
+    return Handle(**entry)

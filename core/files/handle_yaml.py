@@ -13,6 +13,8 @@ from .keys import require_known, without_repeats
 from .reading import naming, narrowed, read_bytes
 from .words import Words
 
+_EMPTY = ("", "~", "null")
+
 
 def yaml_handles(text: str, folder: Path) -> list[Handle]:
     try:
@@ -35,12 +37,8 @@ def yaml_handles(text: str, folder: Path) -> list[Handle]:
     ]
 
 
-def _is_empty(node: yaml.Node | None) -> bool:
-    return node is None or node.value in ("", "~", "null")
-
-
 def _mapping(node: yaml.Node | None, place: str, known: tuple[str, ...]) -> dict[str, yaml.Node]:
-    if _is_empty(node):
+    if node is None or node.value in _EMPTY:
         return {}
     if not (isinstance(node, yaml.MappingNode) and all(isinstance(key, yaml.ScalarNode) for key, _ in node.value)):
         raise InputError(f"{place} is not laid out as the authors' files are. Give it the keys {', '.join(known)}.")
@@ -50,7 +48,7 @@ def _mapping(node: yaml.Node | None, place: str, known: tuple[str, ...]) -> dict
 
 
 def _names(node: yaml.Node | None, place: str) -> list[str]:
-    if _is_empty(node):
+    if node is None or node.value in _EMPTY:
         return []
     items = node.value if isinstance(node, yaml.SequenceNode) else [node]
     if not all(isinstance(item, yaml.ScalarNode) for item in items):

@@ -118,7 +118,7 @@ def block_bounds(text: bytes, start: int = 0) -> Iterator[tuple[int, int]]:
 def _parsed(text: bytes, count: int, kind: type) -> np.ndarray | None:
     with warnings.catch_warnings(action="error"):  # before 2.3, numpy only warns of text that it cannot read
         try:
-            values = np.fromstring(text, kind, sep=" ")
+            values: np.ndarray = np.fromstring(text, kind, sep=" ")
         except (ValueError, DeprecationWarning):
             return None
     return values if len(values) == count else None
