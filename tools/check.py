@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from environment import ROOT, clean_variables, other_blenders, ready_python
@@ -31,21 +32,33 @@ def check_types(python: Path) -> int:
         return run(python, "mypy", *options, "-p", "addon", folder=Path(folder))
 
 
+def check_in_blender(blender: Path, engine: Path) -> subprocess.CompletedProcess:
+    command = [str(blender), "-m", "pytest", "-p", "no:cacheprovider", "tests/blender"]
+    variables = clean_variables() | {"IMPLICIT_ARAP_PYTHON": str(engine)}
+    return subprocess.run(command, cwd=ROOT, env=variables, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("--every-blender", action="store_true", help="repeat tests/blender in each other version")
     arguments, for_pytest = parser.parse_known_args()
     python = ready_python()
-    failed = {
-        "ruff check": run(python, "ruff", "check"),
-        "ruff format": run(python, "ruff", "format", "--check"),
-        "mypy": check_types(python),
-        "pytest": run(python, "pytest", *for_pytest),
-    }
-    if arguments.every_blender:
-        os.environ["IMPLICIT_ARAP_PYTHON"] = str(python)
-        for version, blender in other_blenders(python).items():
-            failed[f"pytest in Blender {version}"] = run(blender, "pytest", "tests/blender")
+    blenders = other_blenders(python) if arguments.every_blender else {}
+    if blenders:  # the runs go side by side, where PyTorch's threads would only wait for each other
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
+    with ThreadPoolExecutor() as pool:
+        repeats = {version: pool.submit(check_in_blender, blender, python) for version, blender in blenders.items()}
+        failed = {
+            "ruff check": run(python, "ruff", "check"),
+            "ruff format": run(python, "ruff", "format", "--check"),
+            "mypy": check_types(python),
+            "pytest": run(python, "pytest", *for_pytest),
+        }
+    for version, repeat in repeats.items():
+        print(f"\nIn Blender {version}:", flush=True)
+        sys.stdout.buffer.write(repeat.result().stdout)
+        sys.stdout.flush()
+        failed[f"pytest in Blender {version}"] = repeat.result().returncode
     if names := [name for name, code in failed.items() if code]:
         print(f"Failed: {', '.join(names)}", file=sys.stderr)
     return bool(names)
