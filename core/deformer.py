@@ -76,14 +76,18 @@ class Deformer:
         """Where it trains: "cuda", "mps" or "cpu"."""
         return self._device.type
 
-    def solve(self, handles: Iterable[Handle], *, warm_start: bool = False, progress: Progress | None = None) -> np.ndarray:
+    def solve(
+        self, handles: Iterable[Handle], *, warm_start: bool = False, progress: Progress | None = None
+    ) -> np.ndarray:
         """The (N, 3) posed vertices.
 
         They depend on `handles` alone, unless this follows a `preview`, which it then refines, or `warm_start` asks
         to go on from the last pose, as the frames of an animation should.
         """
         self._handles, progress = checked_handles(handles), progress or silent
-        return self._guarded(lambda: self._posed(self._settings.steps, warm_start or self._previewed, False, progress), progress)
+        return self._guarded(
+            lambda: self._posed(self._settings.steps, warm_start or self._previewed, False, progress), progress
+        )
 
     def preview(self, handles: Iterable[Handle]) -> np.ndarray:
         """A quick step from the last pose towards that of `handles`, to be called all through a drag."""

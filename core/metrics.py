@@ -23,7 +23,9 @@ def measure(rest: Any, posed: Any, faces: Any, handles: Iterable[Handle]) -> dic
     (volume, area), (new_volume, new_area) = _volume_and_area(before, faces), _volume_and_area(after, faces)
     misses = _handle_misses(rest, posed, faces, handles, diagonal) / diagonal
     return {
-        "volume": 100 * abs(new_volume / volume - 1) if abs(volume) > 1e-6 * area and _is_closed(before, faces) else None,
+        "volume": 100 * abs(new_volume / volume - 1)
+        if abs(volume) > 1e-6 * area and _is_closed(before, faces)
+        else None,
         "area": 100 * abs(new_area / area - 1) if area else None,
         **_edge_and_angle_errors(before, after, faces[:: len(faces) // _MOST_TRIANGLES | 1]),
         "handle_mean": 100 * float(misses.mean()) if len(misses) else None,

@@ -14,6 +14,7 @@ from .grips import Grip, grip_of, vertex_grip
 
 _DISAGREEMENT = 2e-4
 _FARTHEST = 1e4
+_LARGEST_SCALE = 1000
 _MOST_NAMES = 8
 _MASK_FIRMNESS = 0.5  # eases the deformation in from the mask's border
 _MASK = Handle(name="the mask", vertices=[0])
@@ -55,6 +56,8 @@ class Binding:
         for number, (handle, grip) in enumerate(pairs):
             if np.abs(shifts[number]).max(initial=0) > _FARTHEST:
                 raise handle.error("is moved thousands of times the shape's size. Check its units.")
+            if abs(growths[number]) > np.log(_LARGEST_SCALE):
+                raise handle.error(f"is scaled up or down more than {_LARGEST_SCALE} times. Scale the mesh instead.")
             if grip.oriented and handle.targets is not None:
                 turn = _best_turn(grip.points, shifts[number])
                 guide = turn if guide is None else guide

@@ -12,6 +12,7 @@ from ..shape.fitted import FittedShape
 from ..shape.mesh import lengths
 
 _ON_VERTEX = 1e-4  # a point this close to a vertex means that vertex
+_ASTRAY = 0.25
 _FEWEST_PINS = 7  # fewer would not turn the surface along with the handle
 _SMALL = 0.3  # a handle narrower than this share of the part under it needs help to move all of that part
 _THICKEST = 0.6
@@ -51,7 +52,7 @@ class Grip:
 def grip_of(handle: Handle, shape: FittedShape) -> Grip:
     center = None if handle.center is None else shape.frame.into(handle.center)
     if handle.points is not None:
-        grip = _point_grip(shape.frame.into(handle.points), shape)
+        grip = _point_grip(handle, shape)
     else:
         radius = None if handle.radius is None else handle.radius * shape.frame.scale
         framed = replace(handle, center=center, radius=radius)
@@ -104,9 +105,11 @@ def _bare_samples(ball: Handle, shape: FittedShape, holds_vertices: bool) -> np.
     return near[np.argsort(lengths(body.points[near] - ball.center))[:1]]
 
 
-def _point_grip(points: np.ndarray, shape: FittedShape) -> Grip:
-    body = shape.body
-    nearest = body.tree.query(points, min(8, len(body.points)))[1].reshape(len(points), -1)
+def _point_grip(handle: Handle, shape: FittedShape) -> Grip:
+    body, points = shape.body, shape.frame.into(handle.points)
+    gaps, nearest = body.tree.query(points, range(1, min(8, len(body.points)) + 1))
+    if astray := np.count_nonzero(gaps[:, 0] > _ASTRAY):
+        raise handle.error(f"has {astray} of its points far from the mesh. Give them in the mesh's own coordinates.")
     is_near = np.zeros(len(body.points), bool)
     is_near[nearest] = True
     candidates = np.flatnonzero(is_near[body.sample_of_vertex])
@@ -117,7 +120,9 @@ def _point_grip(points: np.ndarray, shape: FittedShape) -> Grip:
     pivot = points.mean(axis=0)
     spreads = np.linalg.eigvalsh((points - pivot).T @ (points - pivot))
     oriented = bool(spreads[1] > 1e-4 * spreads[2] + 1e-10)
-    return Grip(pivot, points, samples, vertices, oriented, samples, point_rows=np.arange(len(points)), vertex_rows=rows)
+    return Grip(
+        pivot, points, samples, vertices, oriented, samples, point_rows=np.arange(len(points)), vertex_rows=rows
+    )
 
 
 def _widened(grip: Grip, body: Body) -> Grip:

@@ -16,7 +16,12 @@ _LEVEL = 0.05  # a share that changes by less than this along a unit of length i
 
 class Blend:
     def __init__(
-        self, centers: np.ndarray, links: np.ndarray, patch_weights: sparse.csr_array, pin_weights: sparse.csr_array, pins: Pins
+        self,
+        centers: np.ndarray,
+        links: np.ndarray,
+        patch_weights: sparse.csr_array,
+        pin_weights: sparse.csr_array,
+        pins: Pins,
     ) -> None:
         """`links` is (M, M), and the weights are those of the M nodes at the patches and the pins."""
         count = len(pins.owners)

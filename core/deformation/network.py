@@ -30,7 +30,9 @@ class Network:
         offsets = nodes.centers[table] - body.points[:, None]
         curvature = np.where(table >= 0, nodes.radii[table] ** -2, 0)
         constant = (table >= 0) - curvature * np.square(offsets).sum(-1)
-        terms = np.concatenate([2 * curvature[:, None] * offsets.swapaxes(1, 2), constant[:, None], -curvature[:, None]], axis=1)
+        terms = np.concatenate(
+            [2 * curvature[:, None] * offsets.swapaxes(1, 2), constant[:, None], -curvature[:, None]], axis=1
+        )
         self._terms = self.tensor(terms.reshape(-1, table.shape[1]))
         self._table = torch.as_tensor(table.clip(0), device=device)
         self._samples = self.tensor(body.points)

@@ -49,7 +49,9 @@ def _relative_spacings(body: Body) -> np.ndarray:
     return (np.maximum(thickness, 0.05) / 0.4) ** 0.3 + body.depths * 5
 
 
-def _farthest_points(points: np.ndarray, relative: np.ndarray, count: int, random: np.random.Generator) -> tuple[list[int], float]:
+def _farthest_points(
+    points: np.ndarray, relative: np.ndarray, count: int, random: np.random.Generator
+) -> tuple[list[int], float]:
     x, y, z = points.T.astype(np.float32, order="C")
     weight = (relative**-2).astype(np.float32)
     gap = np.full(len(points), np.inf, np.float32)

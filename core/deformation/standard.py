@@ -40,20 +40,28 @@ class _Fit:
     gradients: Tensor  # (3, 3, P), of the deformation
     blended: np.ndarray
     shifts: np.ndarray
+    offset: np.ndarray  # the pins' mean shift, which is kept out of the rest so that float32 keeps its digits
 
 
 class StandardSolver:
     allows_correction = True
 
     def __init__(
-        self, shape: FittedShape, stiffness: np.ndarray | None, settings: Settings, device: torch.device, progress: Progress
+        self,
+        shape: FittedShape,
+        stiffness: np.ndarray | None,
+        settings: Settings,
+        device: torch.device,
+        progress: Progress,
     ) -> None:
         self._body, self._device, self._volume = shape.body, device, settings.volume
         progress(_PREPARING, 0.0)
         bank = self._bank = make_bank(shape, settings)
         progress(_PREPARING, 0.2)
         count = int(np.clip(settings.patches // _PATCHES_A_NODE, 1, _MOST_NODES))
-        self._network = Network(shape.body, place_nodes(shape.body, count, np.random.default_rng(settings.seed)), device)
+        self._network = Network(
+            shape.body, place_nodes(shape.body, count, np.random.default_rng(settings.seed)), device
+        )
         progress(_PREPARING, 0.4)
         self._stencils = Stencils(shape.body, bank, self._network, settings.radius)
         self._jacobian = SparseMap(self._stencils.jacobian, device)
@@ -100,24 +108,28 @@ class StandardSolver:
             incompressibility=self._volume,
         )
         identities = self._identity.expand(3, 3, len(masses))
-        self._rest = _Fit(np.zeros((network.size, 3)), identities, np.zeros((4, len(masses))), 0 * pins.points)
+        self._rest = _Fit(
+            np.zeros((network.size, 3)), identities, np.zeros((4, len(masses))), 0 * pins.points, np.zeros(3)
+        )
         self._last, self._descent = self._rest, Descent(_LONGEST_MOVE)
 
     def fit(self, pose: Pose, steps: int, warm: bool, progress: Progress) -> None:
         progress(STAGE, 0.0)
-        warm = warm and np.square(pose.shifts - self._last.shifts).sum() < np.square(pose.shifts).sum()
+        offset = pose.shifts.mean(axis=0)
+        shifts = pose.shifts - offset
+        warm = warm and np.square(shifts - self._last.shifts).sum() < np.square(shifts).sum()
         blended = self._blend.at_patches(pose)
-        coefficients = self._start(self._last if warm else self._rest, blended, pose.shifts)
+        coefficients = self._start(self._last if warm else self._rest, blended, shifts)
         displaced = self._gradients(self._tensor(coefficients))
         start, loyalties = displaced + self._identity, self._tensor(self._blend.loyalties(pose))
         elastic = Elastic(self._material, turned(self._tensor(blended[:3])), loyalties, self._stretches(pose, blended))
 
         # What the quadratic part adds is worked out in float64: it is the small difference of large forces.
-        pulls = self._pin_weights * pose.shifts
+        pulls = self._pin_weights * shifts
         loads = self._pin_rows.T @ pulls
         forces = self._system.hessian @ coefficients - loads
-        quadratic = (np.vdot(coefficients, forces - loads) + np.vdot(pulls, pose.shifts)) / 2
-        offset = (quadratic - (product(displaced, self._material.covariances) * displaced).sum() / 2).clamp(min=0)
+        quadratic = (np.vdot(coefficients, forces - loads) + np.vdot(pulls, shifts)) / 2
+        floor = (quadratic - (product(displaced, self._material.covariances) * displaced).sum() / 2).clamp(min=0)
         residual = self._tensor(forces)
         origin = torch.zeros_like(residual).flatten()
 
@@ -131,16 +143,20 @@ class StandardSolver:
             change, gradient_change = changes(point)
             energy, stress = elastic.at(start, gradient_change)
             gradient = point + self._system.whitened(self._forces(stress) + residual).flatten()
-            return energy + offset + point.dot(point) / 2 + (residual * change).sum(), gradient
+            return energy + floor + point.dot(point) / 2 + (residual * change).sum(), gradient
 
         descent = self._descent if warm else Descent(_LONGEST_MOVE)
         descent.settled = _REFINED if warm else descent.settled
-        change, gradient_change = changes(descent.minimise(objective, origin, steps, lambda done: progress(STAGE, done)))
-        self._last = _Fit(coefficients + change.cpu().numpy(), start + gradient_change, blended, pose.shifts)
+        change, gradient_change = changes(
+            descent.minimise(objective, origin, steps, lambda done: progress(STAGE, done))
+        )
+        self._last = _Fit(coefficients + change.cpu().numpy(), start + gradient_change, blended, shifts, offset)
         self._descent = descent
 
     def displacements(self) -> np.ndarray:
-        return self._skin.displacements(self._last.coefficients)
+        coefficients = self._last.coefficients.copy()
+        coefficients[3::4] += self._last.offset
+        return self._skin.displacements(coefficients)
 
     def _start(self, earlier: _Fit, blended: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         """The coefficients that meet the pins and turn each patch of an `earlier` fit as the blend has turned since."""

@@ -61,7 +61,9 @@ class Body:
 
     def spread(self, sources: np.ndarray, limit: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
         """Each sample's distance through the body to the nearest source, and that source; negative beyond reach."""
-        distance, _, nearest = dijkstra(self.graph, indices=sources, limit=limit, min_only=True, return_predecessors=True)
+        distance, _, nearest = dijkstra(
+            self.graph, indices=sources, limit=limit, min_only=True, return_predecessors=True
+        )
         return distance, nearest
 
     def walk(self, starts: np.ndarray, goals: np.ndarray) -> np.ndarray:
@@ -131,7 +133,10 @@ def _inner_grid(solid: Solid) -> tuple[np.ndarray, float]:
     box = float(np.prod(high - low))
     volume = box * solid.contains(np.random.default_rng(0).uniform(low, high, (3000, 3))).mean()
     step = max(np.cbrt(volume / _INNER_POINTS), np.cbrt(box / _MOST_PROBES), solid.proxy.cell, 0.01)
-    axes = [(a + b) / 2 + step * (np.arange(n) - (n - 1) / 2) for a, b, n in zip(low, high, (high - low) // step + 1, strict=True)]
+    axes = [
+        (a + b) / 2 + step * (np.arange(n) - (n - 1) / 2)
+        for a, b, n in zip(low, high, (high - low) // step + 1, strict=True)
+    ]
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
     return grid[solid.contains(grid)], float(step)
 

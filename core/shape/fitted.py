@@ -42,7 +42,11 @@ def fit_shape(
     frame = Frame.around(vertices if used.all() else vertices[used])
     vertices = frame.into(vertices)
 
-    is_paper, width, generator = settings.preset == "paper", settings.sdf_width, torch.Generator().manual_seed(settings.seed)
+    is_paper, width, generator = (
+        settings.preset == "paper",
+        settings.sdf_width,
+        torch.Generator().manual_seed(settings.seed),
+    )
     field = (FourierField(width, generator) if is_paper else GridField(_GRID_CELLS, width, generator)).to(device)
     recipe = is_paper, settings.sdf_steps, width, settings.sdf_samples, settings.seed, device.type
     key = cache.content_key(vertices, triangles, recipe) if settings.cache else None
@@ -67,5 +71,7 @@ def _train(field: GridField, solid: Solid, settings: Settings, random: np.random
     progress(STAGE, 0.0)
     labelled = labelled_points(solid, _BATCHES * settings.sdf_samples, random)
     order = random.permutation(len(labelled[0]))
-    points, distances = (torch.tensor(part[order], dtype=torch.float32, device=field.features.device) for part in labelled)
+    points, distances = (
+        torch.tensor(part[order], dtype=torch.float32, device=field.features.device) for part in labelled
+    )
     regress(field, points, distances, settings.sdf_steps, settings.sdf_samples, progress)
