@@ -29,7 +29,7 @@ def mirrors_of(obj: bpy.types.Object, points: np.ndarray) -> list[Mirror]:
         if modifier.type != "MIRROR" or not modifier.show_viewport:
             continue
         to_plane = affine.relative(obj, modifier.mirror_object) if modifier.mirror_object else np.eye(4)
-        for axis in np.flatnonzero(modifier.use_axis):
+        for axis in np.flatnonzero(modifier.use_axis).tolist():
             height = affine.apply(to_plane, points)[:, axis]
             slack = max(modifier.merge_threshold, 0.01 * np.ptp(height))
             if height.min() > -slack or height.max() < slack:
