@@ -8,26 +8,28 @@ import numpy as np
 from .handles import Handle
 from .holding import held_vertices
 
-_CHUNK = 1 << 14
-_MOST_TRIANGLES = 500_000  # the means of a larger mesh are taken over an even sample of this many
+_CHUNK = 1 << 13
+_MOST_TRIANGLES = 500_000  # EL and FA of a larger mesh are taken over an even sample of about this many
 _ON_VERTEX = 1e-4
 
 
 def measure(rest: Any, posed: Any, faces: Any, handles: Iterable[Handle]) -> dict[str, float | None]:
     """The paper's four errors and the handle error; docs/method.md defines them. None where one does not apply."""
     rest, posed, faces = np.asarray(rest, np.float64), np.asarray(posed, np.float64), np.asarray(faces)
-    low, high = (np.array([extreme(column) for column in rest.T]) for extreme in (np.min, np.max))
-    diagonal = float(np.linalg.norm(high - low))
-    before, after = ((points - (low + high) / 2).T / diagonal for points in (rest, posed))
-    before, after = (np.ascontiguousarray(points, np.float32) for points in (before, after))
-    (volume, area), (new_volume, new_area) = _volume_and_area(before, faces), _volume_and_area(after, faces)
+    table, diagonal = _table(rest, posed)
+    volumes, areas, unmatched = np.zeros(2), np.zeros(2), 0
+    for corners in _corners(table, faces):
+        first, second, third = np.moveaxis(corners[:3], 2, 0)
+        normals = _cross(second - first, third - first)
+        volumes += (normals * first).sum(axis=0).sum(axis=1) / 6
+        areas += _lengths(normals).sum(axis=1) / 2
+        unmatched += _side_checksum(corners[3, 0].view(np.uint32))
+    has_volume = unmatched % 2**32 == 0 and abs(volumes[0]) > 1e-6 * areas[0]
     misses = _handle_misses(rest, posed, faces, handles, diagonal) / diagonal
     return {
-        "volume": 100 * abs(new_volume / volume - 1)
-        if abs(volume) > 1e-6 * area and _is_closed(before, faces)
-        else None,
-        "area": 100 * abs(new_area / area - 1) if area else None,
-        **_edge_and_angle_errors(before, after, faces[:: len(faces) // _MOST_TRIANGLES | 1]),
+        "volume": 100 * float(abs(volumes[1] / volumes[0] - 1)) if has_volume else None,
+        "area": 100 * float(abs(areas[1] / areas[0] - 1)) if areas[0] else None,
+        **_edge_and_angle_errors(table, faces[:: len(faces) // _MOST_TRIANGLES | 1]),
         "handle_mean": 100 * float(misses.mean()) if len(misses) else None,
         "handle_max": 100 * float(misses.max()) if len(misses) else None,
     }
@@ -35,24 +37,41 @@ def measure(rest: Any, posed: Any, faces: Any, handles: Iterable[Handle]) -> dic
 
 def strain(rest: Any, posed: Any, faces: Any) -> np.ndarray:
     """(N,): the mean relative change in length of each vertex's edges."""
-    before, after = (np.ascontiguousarray(np.transpose(points)) for points in (rest, posed))
     changes = []
-    for chunk in _chunks(faces):
-        old, new = _lengths(_sides(before, chunk)), _lengths(_sides(after, chunk))
+    for corners in _corners(_table(np.asarray(rest), np.asarray(posed))[0], np.asarray(faces)):
+        old, new = _lengths(_sides(corners))
         change = np.abs(new - old) / np.where(old > 0, old, np.inf)
         changes.append((change + np.roll(change, 1, axis=0)).T / 2)
     sums, counts = (np.bincount(np.ravel(faces), part, len(rest)) for part in (np.concatenate(changes).ravel(), None))
     return (sums / np.maximum(counts, 1)).astype(np.float32)
 
 
-def _chunks(faces: np.ndarray) -> Iterator[np.ndarray]:
-    return (np.ascontiguousarray(faces[start : start + _CHUNK].T, np.intp) for start in range(0, len(faces), _CHUNK))
+def _table(rest: np.ndarray, posed: np.ndarray) -> tuple[np.ndarray, float]:
+    """(N, 4, 2): x, y, z and a hash of them, at rest and posed, so that one read from memory fetches a whole corner.
+
+    Positions are in units of the rest shape's diagonal, which comes second.
+    """
+    table = np.zeros((len(rest), 4, 2), np.float32)
+    low, high = (np.array([extreme(column) for column in rest.T]) for extreme in (np.min, np.max))
+    diagonal = float(np.linalg.norm(high - low)) or 1.0
+    for start in range(0, len(rest), _CHUNK):
+        rows = table[start : start + _CHUNK]
+        for state, points in enumerate((rest, posed)):
+            rows[:, :3, state] = (points[start : start + _CHUNK] - (low + high) / 2) / diagonal + 0.0
+        x, y, z = rows[:, :3, 0].T.view(np.uint32)
+        rows[:, 3, 0].view(np.uint32)[:] = _scrambled(_scrambled(_scrambled(x) ^ y) ^ z)
+    return table, diagonal
 
 
-def _sides(coordinates: np.ndarray, chunk: np.ndarray) -> np.ndarray:
-    """(axis, side, triangle): side k leads from corner k to the next."""
-    corners = coordinates.take(chunk, axis=1)
-    return np.roll(corners, -1, axis=1) - corners
+def _corners(table: np.ndarray, faces: np.ndarray) -> Iterator[np.ndarray]:
+    """(4, 2, corner, triangle), a few thousand triangles at a time."""
+    for start in range(0, len(faces), _CHUNK):
+        yield np.ascontiguousarray(table.take(faces[start : start + _CHUNK].T, axis=0).transpose(2, 3, 0, 1))
+
+
+def _sides(corners: np.ndarray) -> np.ndarray:
+    """(axis, 2, side, triangle): side k leads from corner k to the next."""
+    return np.roll(corners[:3], -1, axis=2) - corners[:3]
 
 
 def _lengths(vectors: np.ndarray) -> np.ndarray:
@@ -63,42 +82,26 @@ def _cross(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.stack([one[j] * other[k] - one[k] * other[j] for j, k in ((1, 2), (2, 0), (0, 1))])
 
 
-def _volume_and_area(coordinates: np.ndarray, faces: np.ndarray) -> tuple[float, float]:
-    volume = area = 0.0
-    for chunk in _chunks(faces):
-        first, second, third = coordinates.take(chunk, axis=1).swapaxes(0, 1)
-        normals = _cross(second - first, third - first)
-        volume += float((normals * first).sum(dtype=np.float64)) / 6
-        area += float(_lengths(normals).sum(dtype=np.float64)) / 2
-    return volume, area
+def _scrambled(numbers: np.ndarray) -> np.ndarray:
+    return (numbers ^ numbers >> np.uint32(15)) * np.uint32(0x9E3779B1)
 
 
-def _is_closed(coordinates: np.ndarray, faces: np.ndarray) -> bool:
-    """Whether every side has an opposite, by position: then any antisymmetric function of the sides sums to zero."""
-    x, y, z = (coordinates + np.float32(0)).view(np.uint32).astype(np.uint64)
-    keys = (x * np.uint64(0x9E3779B97F4A7C15) ^ y) * np.uint64(0xBF58476D1CE4E5B9) ^ z
-    total = 0
-    for chunk in _chunks(faces):
-        starts = keys.take(chunk)
-        mixed = (starts ^ starts >> np.uint64(29)) * np.uint64(0x94D049BB133111EB)
-        total += int((mixed * (np.roll(starts, -1, axis=0) - np.roll(starts, 1, axis=0))).sum())
-    return total % 2**64 == 0
+def _side_checksum(hashes: np.ndarray) -> int:
+    """Each side adds what its opposite takes away, so a closed surface sums to zero, whether welded or not."""
+    return int((_scrambled(hashes) * (np.roll(hashes, -1, axis=0) - np.roll(hashes, 1, axis=0))).sum(dtype=np.uint32))
 
 
-def _edge_and_angle_errors(before: np.ndarray, after: np.ndarray, faces: np.ndarray) -> dict[str, float]:
+def _edge_and_angle_errors(table: np.ndarray, faces: np.ndarray) -> dict[str, float]:
     stretched = turned = longest = 0.0
-    for chunk in _chunks(faces):
-        old, new = _sides(before, chunk), _sides(after, chunk)
-        old_lengths = _lengths(old)
-        longest = max(longest, float(old_lengths.max()))
-        stretched += float(np.abs(_lengths(new) - old_lengths).sum())
-        turned += float(np.abs(_angles(new) - _angles(old)).sum())
+    for sides in map(_sides, _corners(table, faces)):
+        old, new = _lengths(sides)
+        sines = _lengths(_cross(sides[:, :, :1], sides[:, :, 1:2]))
+        old_angles, new_angles = np.arctan2(sines, -(sides * np.roll(sides, 1, axis=2)).sum(axis=0))
+        longest = max(longest, float(old.max()))
+        stretched += float(np.abs(new - old).sum())
+        turned += float(np.abs(new_angles - old_angles).sum())
     count = 3 * len(faces)
     return {"EL": 100 * stretched / count / (longest or 1), "FA": float(np.degrees(turned / count))}
-
-
-def _angles(sides: np.ndarray) -> np.ndarray:
-    return np.arctan2(_lengths(_cross(sides[:, 0], sides[:, 1])), -(sides * np.roll(sides, 1, axis=1)).sum(axis=0))
 
 
 def _handle_misses(

@@ -26,7 +26,7 @@ class Correction:
             return
         points, ring = shape.vertices[held[self._border]], shape.vertices[self._ring]
         tree = KDTree(points, balanced_tree=False)
-        distances, found = tree.query(ring, range(1, _ANCHORS + 2), distance_upper_bound=_WIDTH)
+        distances, found = tree.query(ring, range(1, _ANCHORS + 2), distance_upper_bound=_WIDTH, workers=-1)
         near = distances[:, 0] < _WIDTH
         self._ring, ring, found = self._ring[near], ring[near], found[near, :-1].clip(max=len(points) - 1)
 

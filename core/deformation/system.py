@@ -1,5 +1,7 @@
 """The quadratic part of the energy, factored once for a set of pins."""
 
+from itertools import pairwise
+
 import numpy as np
 import torch
 from scipy import sparse
@@ -27,7 +29,7 @@ class System:
         cuts = np.linspace(0, len(inverse), _BANDS + 1).astype(int)
         self._bands = [
             (low, high, torch.tensor(np.ascontiguousarray(inverse[low:high, :high]), device=device))
-            for low, high in zip(cuts[:-1], cuts[1:], strict=True)
+            for low, high in pairwise(cuts)
         ]
 
     def whitened(self, forces: Tensor) -> Tensor:

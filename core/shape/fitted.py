@@ -14,6 +14,7 @@ from ..progress import Progress
 from ..settings import Settings
 from .body import Body, make_body
 from .frame import Frame
+from .mesh import used_vertices
 from .proxy import make_proxy
 from .solid import Solid
 
@@ -37,8 +38,7 @@ def fit_shape(
 ) -> FittedShape:
     """Fits a checked mesh, or reads the fit from the cache."""
     progress("Reading the shape", 0.0)
-    used = np.zeros(len(vertices), bool)
-    used[triangles.ravel()] = True
+    used = used_vertices(len(vertices), triangles)
     frame = Frame.around(vertices if used.all() else vertices[used])
     vertices = frame.into(vertices)
 

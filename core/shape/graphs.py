@@ -11,6 +11,14 @@ def components(count: int, edges: np.ndarray) -> np.ndarray:
     return connected_components(graph, directed=False)[1]
 
 
+def components_of_partners(partners: np.ndarray) -> np.ndarray:
+    """The same for a (K, N) table of each point's neighbours, which needs no sorting."""
+    each, count = partners.shape
+    starts = np.arange(0, partners.size + 1, each, dtype=np.int32)
+    graph = sparse.csr_array((np.ones(partners.size), partners.T.ravel(), starts), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
 def adjacency(count: int, edges: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
     """The symmetric matrix with each edge's weight."""
     one_way = sparse.csr_array((weights, edges.T.astype(np.int32)), shape=(count, count))

@@ -44,14 +44,17 @@ def checked_weights(name: str, weights: Any, vertex_count: int) -> np.ndarray | 
     return array.astype(np.float32)
 
 
+def used_vertices(count: int, triangles: np.ndarray) -> np.ndarray:
+    used = np.zeros(count, bool)
+    for chunk in chunks(triangles):
+        used[chunk] = True
+    return used
+
+
 def area_vectors(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     """(F, 3): each triangle's normal times its area."""
     first, second, third = (vertices.take(corner, axis=0) for corner in triangles.T)
     return np.cross(second - first, third - first) / 2
-
-
-def surface_area(vertices: np.ndarray, triangles: np.ndarray) -> float:
-    return float(sum(lengths(area_vectors(vertices, chunk)).sum() for chunk in chunks(triangles)))
 
 
 def sides(triangles: np.ndarray) -> np.ndarray:

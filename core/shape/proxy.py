@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from .graphs import components
-from .mesh import area_vectors, chunks, edge_keys, lengths, sides, sum_by, unique_edges
+from .graphs import components, components_of_partners
+from .mesh import area_vectors, chunks, edge_keys, lengths, sides, sum_by, unique_edges, used_vertices
 
 _WELD = 2e-6  # about what float32 coordinates resolve
 _AREA_SAMPLE = 200_000
@@ -24,14 +24,15 @@ class Proxy:
 
 def make_proxy(vertices: np.ndarray, triangles: np.ndarray, size: int) -> Proxy:
     """A proxy of about `size` points. Parts that are close in space but not connected stay apart."""
-    points, point_of_vertex = _weld(vertices, triangles)
-    triangles = point_of_vertex[triangles]
+    points, triangles, point_of_vertex = _welded(vertices, triangles)
     cell = max(np.sqrt(1.4 * _estimated_area(points, triangles) / size), _SMALLEST_CELL)
     connected_only = True
     # Splitting alone multiplies slivers. Merging in between removes them as fast as they appear.
     for _ in range(40):
         points, merged = _merge_in_cells(points, triangles, cell, connected_only)
-        triangles = _distinct(merged[triangles])
+        triangles = _distinct(
+            np.concatenate([part[_is_more_than_a_point(part)] for part in map(merged.take, chunks(triangles))])
+        )
         point_of_vertex = np.append(merged, np.int32(-1))[point_of_vertex]
         if len(points) > 4 * size:  # a heap of loose pieces, or a tangle of wires
             cell *= 1.0 if connected_only else 1.5
@@ -45,15 +46,16 @@ def make_proxy(vertices: np.ndarray, triangles: np.ndarray, size: int) -> Proxy:
     return Proxy(points, triangles[whole], unique_edges(sides(triangles)), float(cell), point_of_vertex)
 
 
-def _weld(vertices: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct places of the vertices that faces use, and each vertex's place."""
-    _, place = np.unique(_cell_keys(vertices, _WELD), return_inverse=True)
-    used = np.zeros(len(vertices), bool)
-    used[triangles.ravel()] = True
+def _welded(vertices: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct places of the vertices that faces use, the triangles between them, and each vertex's place."""
+    keys, used = _cell_keys(vertices, _WELD), used_vertices(len(vertices), triangles)
+    if used.all() and np.diff(np.sort(keys)).all():
+        return vertices, triangles, np.arange(len(vertices), dtype=np.int32)
+    _, place = np.unique(keys, return_inverse=True)
     vertex_at = np.full(place.max() + 1, -1)
     vertex_at[place[used]] = np.flatnonzero(used)
-    number = np.where(vertex_at >= 0, np.cumsum(vertex_at >= 0) - 1, -1).astype(np.int32)
-    return vertices[vertex_at[vertex_at >= 0]], number[place]
+    number = np.where(vertex_at >= 0, np.cumsum(vertex_at >= 0) - 1, -1).astype(np.int32)[place]
+    return vertices[vertex_at[vertex_at >= 0]], number[triangles], number
 
 
 def _cell_keys(points: np.ndarray, cell: float) -> np.ndarray:
@@ -78,18 +80,34 @@ def _merge_in_cells(
     points: np.ndarray, triangles: np.ndarray, cell: float, connected_only: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     keys = _cell_keys(points, cell)
-    if connected_only:
-        inner = [edges[np.equal(*keys[edges].T)] for edges in map(sides, chunks(triangles))]
-        group = components(len(points), np.concatenate(inner))
-    else:
-        group = np.unique(keys, return_inverse=True)[1]
+    group = _pieces_in_cells(keys, triangles) if connected_only else np.unique(keys, return_inverse=True)[1]
     members = np.bincount(group)
     return sum_by(group, points, len(members)) / members[:, None], group.astype(np.int32)
 
 
+def _pieces_in_cells(keys: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    """For each point, the number of the piece that edges connect it to without leaving its cell."""
+    # Two edges for each point find most of every piece, at a fraction of the cost of a graph of all edges.
+    own = np.arange(len(keys), dtype=np.int32)
+    partners = np.stack([own, own])
+    for chunk in chunks(triangles):
+        partners[0, chunk[:, 0]], partners[0, chunk[:, 1]], partners[1, chunk[:, 2]] = chunk[:, [1, 2, 0]].T
+    partners = np.where(keys[partners] == keys, partners, own)
+    rough = components_of_partners(partners)
+    joins = []
+    for chunk in chunks(triangles):
+        edges = sides(chunk[_is_more_than_a_point(rough[chunk])])
+        joins.append(rough[edges[np.equal(*keys[edges].T)]])
+    edges = np.concatenate(joins)
+    return components(rough.max() + 1, edges[edges[:, 0] != edges[:, 1]])[rough]
+
+
+def _is_more_than_a_point(triangles: np.ndarray) -> np.ndarray:
+    """One that has collapsed to a line counts, since it still connects."""
+    return (triangles[:, 0] != triangles[:, 1]) | (triangles[:, 0] != triangles[:, 2])
+
+
 def _distinct(triangles: np.ndarray) -> np.ndarray:
-    """Without repeats and those collapsed to a point. One collapsed to a line stays, since it still connects."""
-    triangles = triangles[(triangles[:, 0] != triangles[:, 1]) | (triangles[:, 0] != triangles[:, 2])]
     ordered = np.sort(triangles, axis=1)
     order = np.lexsort((ordered[:, 2], edge_keys(ordered[:, :2])))
     first = np.diff(ordered[order], axis=0, prepend=-1).any(axis=1)

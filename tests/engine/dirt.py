@@ -1,7 +1,6 @@
 """Ways to spoil a closed triangle mesh. Each returns vertices, faces, and the new index of every clean vertex."""
 
 import numpy as np
-
 import shapes
 
 

@@ -1,7 +1,6 @@
 """Handles for the generated shapes, and ways to measure a result."""
 
 import numpy as np
-
 from implicit_arap import Handle
 
 QUICK = {"patches": 1500}

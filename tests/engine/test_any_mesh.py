@@ -1,9 +1,8 @@
 """Dirty, odd and unusable meshes."""
 
+import dirt
 import numpy as np
 import pytest
-
-import dirt
 import shapes
 from implicit_arap import Handle, InputError, deform
 from rigs import BEND, QUICK, diagonal, distances, ends, joined

@@ -2,7 +2,6 @@ import os
 
 import numpy as np
 import pytest
-
 import shapes
 from implicit_arap import ImplicitArapWarning, cache, deform
 from implicit_arap.fields.regression import STAGE

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 import shapes
 from implicit_arap import Handle, ImplicitArapWarning, deform
 from rigs import BEND, QUICK, distances, edge_strains, ends, joined, sharpest_turn

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-import torch
-
 import shapes
+import torch
 from implicit_arap import Deformer, ImplicitArapError, ImplicitArapWarning, deform, device
 from implicit_arap.deformation.standard import StandardSolver
 from implicit_arap.metrics import measure

@@ -1,13 +1,11 @@
 """The engine's parts, each against an independent answer."""
 
+import dirt
 import igl
 import numpy as np
 import pytest
-import torch
-from scipy.spatial.transform import Rotation
-
-import dirt
 import shapes
+import torch
 from implicit_arap import Handle
 from implicit_arap.deformation.descent import Descent
 from implicit_arap.deformation.elastic import Elastic, Material
@@ -19,6 +17,7 @@ from implicit_arap.progress import silent
 from implicit_arap.settings import CHOICES, Settings
 from implicit_arap.shape.fitted import fit_shape
 from implicit_arap.shape.mesh import checked_mesh
+from scipy.spatial.transform import Rotation
 
 
 def stacked(matrices):

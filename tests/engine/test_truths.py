@@ -5,12 +5,11 @@ from dataclasses import replace
 import igl
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
-
 import shapes
 from implicit_arap import Deformer, Handle, deform
 from implicit_arap.metrics import measure
 from rigs import BEND, QUICK, diagonal, distances, edge_strains, ends, sharpest_turn
+from scipy.spatial.transform import Rotation
 
 BAR = shapes.bar(8)
 
