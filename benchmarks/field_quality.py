@@ -13,7 +13,6 @@ import trimesh
 from implicit_arap import deform_field, fit_field, load_field
 from implicit_arap.fields.measuring import gradient_norms
 from implicit_arap.metrics import measure
-from PIL import Image
 from poses import Pose, load_poses
 
 RESOLUTION = 512
@@ -54,17 +53,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("poses", type=Path, nargs="*", help="poses/NAME.json, naming its mesh (default: a ring)")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--picture", type=Path, help="a PNG to write, with a render of each deformed field")
-    parser.add_argument("--view", type=float, nargs=2, default=(200, 10), metavar=("AZIMUTH", "ELEVATION"))
-    arguments, renders = parser.parse_args(), []
+    arguments = parser.parse_args()
     print(f"| {COLUMNS.replace('|', ' | ')} |\n|{'---|' * len(COLUMNS.split('|'))}")
     with tempfile.TemporaryDirectory() as folder:
         for pose in load_poses(arguments.poses):
             print(f"| {' | '.join(row(pose, arguments.seed, Path(folder)))} |", flush=True)
-            if arguments.picture:
-                renders.append(load_field(Path(folder, "posed.safetensors")).render(400, arguments.view))
-    if renders:
-        Image.fromarray(np.hstack(renders)).save(arguments.picture)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ _STAGE = "Extracting the surface"
 _COARSE = 48  # the first grid, which is evaluated everywhere, has between this many cells a side and twice as many
 # In cells. Interpolating a true distance from the grid before errs by at most sqrt(3); the rest is for steeper fields.
 _BAND = 2.5
-_SLAB = 4  # planes of the grid that are evaluated at a time
+_SLAB = 4  # planes of the grid that are evaluated at a time; an even number
 
 
 def check_extraction(resolution: int, level: float) -> None:
@@ -41,7 +41,10 @@ def extract(
         for start in range(0, len(values), _SLAB):
             progress(_STAGE, share[0] + (share[1] - share[0]) * start / len(values))
             slab = values[start : start + _SLAB]
-            near = np.nonzero(np.abs(slab) <= band)
+            wanted = np.abs(slab) <= band
+            if band < np.inf:
+                wanted[::2, ::2, ::2] = False  # known from the grid before
+            near = np.nonzero(wanted)
             if len(near[0]):
                 slab[near] = _finite(distances(low + cell * (np.stack(near, axis=1) + np.array([start, 0, 0])))) - level
 

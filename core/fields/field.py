@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, cast
 
@@ -20,6 +21,7 @@ from ..progress import Progress, silent
 from ..settings import Settings
 from ..shape.frame import Frame
 from .extraction import DEFAULT_RESOLUTION, extract
+from .fourier import FourierField
 from .function import FunctionField
 from .rendering import DEFAULT_SIZE, DEFAULT_VIEW, render
 from .view import FieldView
@@ -102,7 +104,8 @@ class Field(nn.Module):
     def _mapped(self, function: Callable[[Tensor], Tensor], points: Any) -> Any:
         if isinstance(points, Tensor):
             return function(_tensor(points)).reshape(points.shape)
-        with torch.no_grad(), one_core_left_free():
+        # Only the paper's wide network has operations large enough to gain from every core.
+        with torch.no_grad(), nullcontext() if isinstance(self.base.network, FourierField) else one_core_left_free():
             parts = _tensor(np.asarray(points)).split(_CHUNK)
             return np.concatenate([function(part).cpu().numpy() for part in parts], dtype=np.float64)
 
