@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 import torch
+from scipy import sparse
 
 from ..progress import Progress
 from ..settings import Settings
@@ -22,6 +23,10 @@ class Pins:
     owners: np.ndarray  # for each point, the number of its handle
     oriented: np.ndarray  # for each handle, whether it fixes a rotation
     firmness: np.ndarray  # for each sample, from 0 to 1: how much to stiffen around it, so that no handle pulls a spike
+
+    def ownership(self) -> sparse.csr_array:
+        """(pins, handles): one where the pin is the handle's."""
+        return sparse.eye_array(len(self.oriented), format="csr")[self.owners]
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from ..progress import Progress
 from ..settings import Settings
 from ..shape.fitted import FittedShape
 from ..sparse_map import SparseMap
+from . import loyalty
 from .blend import Blend
 from .descent import Descent
 from .elastic import Elastic, Material
@@ -101,7 +102,8 @@ class StandardSolver:
 
         overlaps = self._patch_weights.T @ sparse.diags_array(masses) @ self._patch_weights
         links = (overlaps + 1e-3 * links).toarray()
-        self._blend = Blend(network.nodes.centers, links, self._patch_weights, weights, pins)
+        self._blend = Blend(links, self._patch_weights, weights, pins)
+        self._sheltered = self._shelter(pins)
         self._material = Material(
             covariances=self._tensor((masses[:, None, None] * self._stencils.covariances).transpose(1, 2, 0)),
             volumes=self._tensor(self._volumes),
@@ -121,7 +123,10 @@ class StandardSolver:
         blended = self._blend.at_patches(pose)
         coefficients = self._start(self._last if warm else self._rest, blended, shifts)
         displaced = self._gradients(self._tensor(coefficients))
-        start, loyalties = displaced + self._identity, self._tensor(self._blend.loyalties(pose))
+        start, loyalties = (
+            displaced + self._identity,
+            self._tensor(self._sheltered + loyalty.of_wound(self._blend.disagreement(pose))),
+        )
         elastic = Elastic(self._material, turned(self._tensor(blended[:3])), loyalties, self._stretches(pose, blended))
 
         # What the quadratic part adds is worked out in float64: it is the small difference of large forces.
@@ -151,7 +156,19 @@ class StandardSolver:
             descent.minimise(objective, origin, steps, lambda done: progress(STAGE, done))
         )
         self._last = _Fit(coefficients + change.cpu().numpy(), start + gradient_change, blended, shifts, offset)
-        self._descent = descent
+        self._descent, self._pose = descent, pose
+
+    def adopt(self, other: "StandardSolver") -> None:
+        """Takes over the last fit of a network of another size, which is bound to the same pins."""
+        theirs, nearest = other._last, other._bank.patch_of_sample[self._bank.samples]
+        gradients = theirs.gradients[:, :, torch.as_tensor(nearest, device=self._device)]
+        coefficients = self._solved(gradients - self._identity, theirs.shifts)
+        gradients = self._gradients(self._tensor(coefficients)) + self._identity
+        blended = self._blend.at_patches(other._pose)
+        self._last, self._descent = (
+            _Fit(coefficients, gradients, blended, theirs.shifts, theirs.offset),
+            Descent(_LONGEST_MOVE),
+        )
 
     def displacements(self) -> np.ndarray:
         coefficients = self._last.coefficients.copy()
@@ -164,9 +181,21 @@ class StandardSolver:
             return earlier.coefficients
         now, then = self._tensor(blended), self._tensor(earlier.blended)
         step = product(turned(now[:3]), turned(-then[:3])) * (now[3] - then[3]).exp() - self._identity
-        stress = product(product(step, earlier.gradients), self._material.covariances)
-        forces = self._forces(stress) + self._tensor(self._pin_rows.T @ (self._pin_weights * (shifts - earlier.shifts)))
-        return earlier.coefficients + self._system.coefficients(self._system.whitened(forces)).cpu().numpy()
+        return earlier.coefficients + self._solved(product(step, earlier.gradients), shifts - earlier.shifts)
+
+    def _solved(self, gradients: Tensor, shifts: np.ndarray) -> np.ndarray:
+        """In closed form, the coefficients of the displacement that best has these gradients and shifts the pins so."""
+        forces = self._forces(product(gradients, self._material.covariances))
+        forces = forces + self._tensor(self._pin_rows.T @ (self._pin_weights * shifts))
+        return self._system.coefficients(self._system.whitened(forces)).cpu().numpy().astype(np.float64)
+
+    def _shelter(self, pins: Pins) -> np.ndarray:
+        if not 0 < pins.oriented.sum() <= loyalty.MOST_SHELTERING_HANDLES:
+            return np.zeros(len(self._masses))
+        pulls = self._pin_weights * pins.ownership()[:, np.flatnonzero(pins.oriented)].toarray()
+        answers = self._system.coefficients(self._system.whitened(self._tensor(self._pin_rows.T @ pulls))).cpu().numpy()
+        shares = self._network.basis(self._patch_weights, self._body.points[self._bank.samples]) @ answers
+        return loyalty.of_sheltered(shares, (self._stencils.jacobian @ answers).reshape(len(shares), 3, -1))
 
     def _stretches(self, pose: Pose, blended: np.ndarray) -> Tensor:
         """The shapes that scaled handles give the patches.
@@ -179,7 +208,7 @@ class StandardSolver:
         if not (pose.swellings.any() and len(growths)):
             return self._identity * scales
         unevenness = min(np.ptp(growths) / np.abs(growths).max(), 1.0) if growths.any() else 1.0
-        coefficients = self._start(self._rest, blended * [[0], [0], [0], [1]], pose.swellings)
+        coefficients = self._solved(self._identity * (scales - 1), pose.swellings)
         excess = (self._gradients(self._tensor(coefficients)) + self._identity) / scales - self._identity
         root = self._identity + unevenness * (excess + excess.transpose(0, 1)) / 4  # squared, it cannot turn inside out
         return product(root, root) * scales

@@ -11,10 +11,10 @@ import torch
 from ..binding.binding import Binding
 from ..deformation.coupling import Coupling
 from ..deformation.space import SpaceSolver
-from ..deformer import solver_type
 from ..device import choose_device, fall_back
 from ..errors import InputError
 from ..handles import Handle, checked_handles
+from ..poser import solver_type
 from ..progress import Progress, silent
 from ..settings import Settings
 from ..shape.body import make_body
