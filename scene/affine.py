@@ -14,7 +14,13 @@ def world(obj: bpy.types.Object) -> np.ndarray:
 
 def relative(obj: bpy.types.Object, to: bpy.types.Object) -> np.ndarray:
     """From the space of `obj` to that of `to`."""
-    return np.linalg.solve(world(to), world(obj))
+    return inverse(world(to)) @ world(obj)
+
+
+def inverse(matrix: np.ndarray) -> np.ndarray:
+    # Not `inv` or `solve`: in Blender 4's numpy they leave BLAS threads spinning for 0.1 s, on the engine's cores.
+    linear = np.linalg.pinv(matrix[:3, :3])
+    return compose(linear, -linear @ matrix[:3, 3])
 
 
 def compose(linear: np.ndarray, translation: np.ndarray | float = 0.0) -> np.ndarray:

@@ -162,5 +162,5 @@ def _adopted(figure: Figure, mesh: bpy.types.Object, empty: bpy.types.Object) ->
     radius = drawn if is_sized else surface.suited_radius(figure, spot.position)
     if not is_sized and spot.distance > radius / 2:
         rest[:3, 3] = spot.position
-    binding = bound_now(mesh, empty, np.linalg.solve(to_figure, rest), empty.empty_display_size)
+    binding = bound_now(mesh, empty, affine.inverse(to_figure) @ rest, empty.empty_display_size)
     return replace(binding, size=radius / affine.mean_scale(rest))

@@ -18,10 +18,10 @@ def add_ball(figure: Figure, location: np.ndarray, radius: float) -> bpy.types.O
     if not np.isfinite([*location, radius]).all():
         raise InputError("The handle's location or radius is not a finite number. Give finite ones.")
     mesh, to_figure = figure.lead, figure.parts[0].matrix
-    placed = to_figure @ np.linalg.solve(affine.world(mesh), affine.compose(np.eye(3), location))
+    placed = to_figure @ affine.inverse(affine.world(mesh)) @ affine.compose(np.eye(3), location)
     rest = surface.unposing(figure, placed[:3, 3]) @ placed
     radius = radius or surface.suited_radius(figure, rest[:3, 3])
-    return _add(figure, mesh, location, np.linalg.solve(to_figure, rest), radius, "")
+    return _add(figure, mesh, location, affine.inverse(to_figure) @ rest, radius, "")
 
 
 def add_on_group(figure: Figure, mesh: bpy.types.Object, group: str) -> None:
@@ -29,11 +29,11 @@ def add_on_group(figure: Figure, mesh: bpy.types.Object, group: str) -> None:
     part = figure.part(mesh)
     indices = part.span.start + part.held_by(group)
     held, seen = figure.vertices[indices], figure.shown()[indices]
-    to_world = affine.world(mesh) @ np.linalg.inv(part.matrix)
+    to_world = affine.world(mesh) @ affine.inverse(part.matrix)
     location = affine.apply(to_world, seen.mean(axis=0))
-    rest = affine.rigid_fit(seen, held) @ np.linalg.solve(to_world, affine.compose(np.eye(3), location))
+    rest = affine.rigid_fit(seen, held) @ affine.inverse(to_world) @ affine.compose(np.eye(3), location)
     size = max(np.ptp(held, axis=0).max() / 2, 0.02 * figure.diagonal)
-    _add(figure, mesh, location, np.linalg.solve(part.matrix, rest), size, group)
+    _add(figure, mesh, location, affine.inverse(part.matrix) @ rest, size, group)
 
 
 def add_on_selection(figure: Figure) -> None:
@@ -60,7 +60,7 @@ def rebound(figure: Figure, binding: Binding) -> Binding:
     rest = to_figure @ bindings.placement(binding)
     if not binding.vertex_group:
         rest = surface.unposing(figure, rest[:3, 3], binding.size * affine.mean_scale(rest)) @ rest
-    fresh = bindings.bound_now(binding.mesh, binding.empty, np.linalg.solve(to_figure, rest), binding.size)
+    fresh = bindings.bound_now(binding.mesh, binding.empty, affine.inverse(to_figure) @ rest, binding.size)
     return replace(binding, rest=fresh.rest, rest_turn=fresh.rest_turn, rest_mode=fresh.rest_mode)
 
 
@@ -85,7 +85,7 @@ def _add(
     empty = bpy.data.objects.new("Handle", None)
     empty.location, empty.show_in_front = location, True
     # With this parent inverse the empty's own location and rotation read as world values.
-    bindings.attach(empty, mesh, Matrix(np.linalg.inv(affine.world(mesh))))
+    bindings.attach(empty, mesh, Matrix(affine.inverse(affine.world(mesh))))
     bindings.store(replace(bindings.bound_now(mesh, empty, rest, size), vertex_group=group))
     selection.remember_together(figure.objects)
     bpy.context.view_layer.update()

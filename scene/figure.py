@@ -119,7 +119,7 @@ class Figure:
         offsets = []
         for part in self.parts:
             moved = affine.apply(
-                affine.compose(np.linalg.inv(part.matrix[:3, :3])), posed[part.span] - self.vertices[part.span]
+                affine.compose(affine.inverse(part.matrix)[:3, :3]), posed[part.span] - self.vertices[part.span]
             )
             for mirror in part.mirrors:
                 mirror.keep_seam(moved)

@@ -33,6 +33,6 @@ def mirrors_of(obj: bpy.types.Object, points: np.ndarray) -> list[Mirror]:
             height = affine.apply(to_plane, points)[:, axis]
             slack = max(modifier.merge_threshold, 0.01 * np.ptp(height))
             if height.min() > -slack or height.max() < slack:
-                reflection = np.linalg.solve(to_plane, axis_reflection(axis) @ to_plane)
+                reflection = affine.inverse(to_plane) @ axis_reflection(axis) @ to_plane
                 mirrors.append(Mirror(reflection, np.flatnonzero(2 * np.abs(height) <= modifier.merge_threshold)))
     return mirrors

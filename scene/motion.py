@@ -47,7 +47,7 @@ def _stated_turn(figure: Figure, binding: Binding) -> np.ndarray:
     if not turn.any():
         return turn
     owner = bindings.foreign_owner(binding.mesh, binding.empty) or binding.mesh
-    return turns.carried(figure.part(binding.mesh).matrix @ np.linalg.inv(affine.world(owner)), turn)
+    return turns.carried(figure.part(binding.mesh).matrix @ affine.inverse(affine.world(owner)), turn)
 
 
 def _handle(figure: Figure, binding: Binding, guide: np.ndarray) -> Handle:
@@ -61,4 +61,4 @@ def _handle(figure: Figure, binding: Binding, guide: np.ndarray) -> Handle:
     translate = now[:3, 3] - rest[:3, 3]
     if np.abs(translate).max() < _NOISE * (figure.diagonal + binding.empty.matrix_world.translation.length / 4):
         translate = np.zeros(3)
-    return moving(still, translate, now[:3, :3] @ np.linalg.inv(rest[:3, :3]), guide)
+    return moving(still, translate, (now @ affine.inverse(rest))[:3, :3], guide)

@@ -36,7 +36,7 @@ def show(figure: Figure, settings: dict[str, Any], found: dict[str, Any]) -> Pat
     density = Settings.of(**settings).density
     apart = _lying_apart(found["vertices"].reshape(-1, density, 3))
     faces = found["faces"][apart[found["faces"][:, 0] // density]]
-    tint = Tint(affine.apply(np.linalg.inv(figure.parts[0].matrix), found["vertices"]), faces, heat)
+    tint = Tint(affine.apply(affine.inverse(figure.parts[0].matrix), found["vertices"]), faces, heat)
     mean, largest = (found[name] / figure.diagonal for name in ("mean_error", "max_error"))
     summary = f"Patch error: mean {mean:.3%}, largest {largest:.2%} of the diagonal."
     _shown = Patches(figure.lead, settings, tint, summary, found["too_large"])

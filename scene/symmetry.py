@@ -21,7 +21,7 @@ def mirrored(figure: Figure, handles: list[Handle]) -> list[Handle]:
     if figure.lead.implicit_arap.symmetry:
         planes.append((mirrors.axis_reflection(0), False))
     for reflection, is_modifier in planes:
-        handles = _across(figure, handles, lead.matrix @ reflection @ np.linalg.inv(lead.matrix), is_modifier)
+        handles = _across(figure, handles, lead.matrix @ reflection @ affine.inverse(lead.matrix), is_modifier)
     return handles
 
 

@@ -37,7 +37,7 @@ class HeldSurface:
         figure = watching.figure_of(objects)
         known = self._regions if figure is self._figure else {}
         self._figure, self._regions = figure, {}
-        shown, to_lead = figure.shown(), np.linalg.inv(figure.parts[0].matrix)
+        shown, to_lead = figure.shown(), affine.inverse(figure.parts[0].matrix)
         tints = []
         for handle in motion.handles_of(figure, bindings.stored(objects)):
             region = known.get(handle.name)
