@@ -17,7 +17,7 @@ from .progress import Progress, silent
 from .settings import Settings
 from .shape.fitted import FittedShape
 
-_PREVIEW_STEPS = 4
+_PREVIEW_STEPS = 3
 
 
 class Poser:

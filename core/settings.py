@@ -40,7 +40,8 @@ _PAPER = {
     "handle_weight": 1e3, "arap_weight": 1e1, "sdf_steps": 10_000, "sdf_width": 256, "sdf_samples": 16_384,
 }  # fmt: skip
 _INVERTIBLE = _FAST | {
-    "density": 4, "steps": 280, "patches": 4000, "off_surface": 0.5, "width": 14, "handle_weight": 400.0, "arap_weight": 2.0,
+    "density": 4, "steps": 280, "patches": 4000, "off_surface": 0.5, "width": 14,
+    "handle_weight": 400.0, "arap_weight": 2.0,
 }  # fmt: skip
 _PRESETS: dict[tuple[str, str], dict[str, Any]] = {
     ("default", "standard"): _FAST,

@@ -36,6 +36,7 @@ class Binding:
             points=np.concatenate([grip.points for grip in grips]),
             samples=np.concatenate([grip.samples for grip in grips]),
             owners=np.repeat(numbers, [len(grip.points) for grip in grips]),
+            soft=np.concatenate([np.isin(grip.samples, grip.core) for grip in grips]),
             oriented=np.array([grip.oriented for grip in grips]),
             firmness=firmness,
         )

@@ -1,6 +1,6 @@
 """What one handle holds of a fitted shape."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -16,7 +16,7 @@ _ASTRAY = 0.25
 _FEWEST_PINS = 7  # fewer would not turn the surface along with the handle
 _SMALL = 0.3  # a handle narrower than this share of the part under it needs help to move all of that part
 _THICKEST = 0.6
-_CORE = 0.7  # the share of a ball's radius in which it holds the flesh too
+_CORE = 0.85  # the share of a ball's radius in which it holds the flesh too
 _NONE = np.empty(0, np.int64)
 
 
@@ -31,6 +31,7 @@ class Grip:
     oriented: bool
     firm: np.ndarray  # the samples to stiffen around, and by how much
     firmness: float = 0.0
+    core: np.ndarray = field(default_factory=_NONE.copy)  # the samples in the flesh, which are held only softly
     # For a handle of points: which of them the pins are, and which the vertices.
     point_rows: np.ndarray | None = None
     vertex_rows: np.ndarray | None = None
@@ -81,7 +82,7 @@ def vertex_grip(vertices: np.ndarray, shape: FittedShape, bare: np.ndarray = _NO
     points = np.concatenate([shape.vertices[chosen[samples]], shape.body.points[bare]])
     pivot = (shape.vertices[vertices] if len(vertices) else points).mean(axis=0)
     samples = np.append(samples, bare)
-    return Grip(pivot, points, samples, vertices, oriented=True, firm=samples)
+    return Grip(pivot, points, samples, vertices, oriented=True, firm=samples, core=bare[shape.body.areas[bare] == 0])
 
 
 def _bare_samples(ball: Handle, shape: FittedShape, holds_vertices: bool) -> np.ndarray:

@@ -21,6 +21,7 @@ class Pins:
     points: np.ndarray
     samples: np.ndarray  # for each point, the sample of the body that it belongs with
     owners: np.ndarray  # for each point, the number of its handle
+    soft: np.ndarray  # for each point, whether it is flesh inside a ball, which need not be met
     oriented: np.ndarray  # for each handle, whether it fixes a rotation
     firmness: np.ndarray  # for each sample, from 0 to 1: how much to stiffen around it, so that no handle pulls a spike
 

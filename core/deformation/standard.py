@@ -12,10 +12,10 @@ from ..progress import Progress
 from ..settings import Settings
 from ..shape.fitted import FittedShape
 from ..sparse_map import SparseMap
-from . import loyalty
 from .blend import Blend
 from .descent import Descent
 from .elastic import Elastic, Material
+from .loyalty import MOST_SHELTERING_HANDLES, Shelter
 from .matrices import product, turned
 from .network import Network, Skin
 from .nodes import place_nodes
@@ -31,6 +31,7 @@ _SKIN = 0.4  # a unit of surface is as stiff as this depth of flesh
 _STIFFEST = 100.0
 _FIRMNESS, _FIRM_WIDTH = 30.0, 5.0  # the width is in node spacings
 _PIN_WEIGHT, _HANDLE_WEIGHT = 3.0, 5000.0  # the least for each pin, and for all those of a handle together
+_SOFT_WEIGHT = 0.08
 _LONGEST_MOVE = 0.15  # the root mean square change in the deformation's gradient
 _REFINED = 0.02  # a pose that is on the screen already is not swung about for a smaller share of its energy
 
@@ -94,7 +95,8 @@ class StandardSolver:
             links = links + ties.links()
 
         weights = network.weights(pins.points, pins.samples)
-        self._pin_weights = np.maximum(_PIN_WEIGHT, _HANDLE_WEIGHT / np.bincount(pins.owners)[pins.owners])[:, None]
+        shared = _HANDLE_WEIGHT / np.bincount(pins.owners, ~pins.soft).clip(1)[pins.owners]
+        self._pin_weights = np.where(pins.soft, _SOFT_WEIGHT, shared.clip(_PIN_WEIGHT))[:, None]
         self._pin_rows = network.basis(weights, pins.points)
         hessian += (self._pin_rows.T @ self._pin_rows.multiply(self._pin_weights)).toarray()
         self._oriented = pins.oriented
@@ -103,7 +105,7 @@ class StandardSolver:
         overlaps = self._patch_weights.T @ sparse.diags_array(masses) @ self._patch_weights
         links = (overlaps + 1e-3 * links).toarray()
         self._blend = Blend(links, self._patch_weights, weights, pins)
-        self._sheltered = self._shelter(pins)
+        self._shelter = self._find_shelter(pins)
         self._material = Material(
             covariances=self._tensor((masses[:, None, None] * self._stencils.covariances).transpose(1, 2, 0)),
             volumes=self._tensor(self._volumes),
@@ -123,11 +125,10 @@ class StandardSolver:
         blended = self._blend.at_patches(pose)
         coefficients = self._start(self._last if warm else self._rest, blended, shifts)
         displaced = self._gradients(self._tensor(coefficients))
-        start, loyalties = (
-            displaced + self._identity,
-            self._tensor(self._sheltered + loyalty.of_wound(self._blend.disagreement(pose))),
-        )
-        elastic = Elastic(self._material, turned(self._tensor(blended[:3])), loyalties, self._stretches(pose, blended))
+        start = displaced + self._identity
+        turns, loyalties = self._shelter.leanings(pose.turns, blended[:3], self._blend.disagreement(pose))
+        stretches = self._stretches(pose, blended)
+        elastic = Elastic(self._material, turned(self._tensor(turns)), self._tensor(loyalties), stretches)
 
         # What the quadratic part adds is worked out in float64: it is the small difference of large forces.
         pulls = self._pin_weights * shifts
@@ -189,13 +190,14 @@ class StandardSolver:
         forces = forces + self._tensor(self._pin_rows.T @ (self._pin_weights * shifts))
         return self._system.coefficients(self._system.whitened(forces)).cpu().numpy().astype(np.float64)
 
-    def _shelter(self, pins: Pins) -> np.ndarray:
-        if not 0 < pins.oriented.sum() <= loyalty.MOST_SHELTERING_HANDLES:
-            return np.zeros(len(self._masses))
-        pulls = self._pin_weights * pins.ownership()[:, np.flatnonzero(pins.oriented)].toarray()
-        answers = self._system.coefficients(self._system.whitened(self._tensor(self._pin_rows.T @ pulls))).cpu().numpy()
+    def _find_shelter(self, pins: Pins) -> Shelter:
+        handles, count = np.flatnonzero(pins.oriented), len(self._masses)
+        if not 0 < len(handles) <= MOST_SHELTERING_HANDLES:
+            return Shelter(np.zeros(count, int), np.zeros(count))
+        pulls = self._tensor(self._pin_rows.T @ (self._pin_weights * pins.ownership()[:, handles].toarray()))
+        answers = self._system.coefficients(self._system.whitened(pulls)).cpu().numpy()
         shares = self._network.basis(self._patch_weights, self._body.points[self._bank.samples]) @ answers
-        return loyalty.of_sheltered(shares, (self._stencils.jacobian @ answers).reshape(len(shares), 3, -1))
+        return Shelter.of(handles, shares, (self._stencils.jacobian @ answers).reshape(count, 3, -1))
 
     def _stretches(self, pose: Pose, blended: np.ndarray) -> Tensor:
         """The shapes that scaled handles give the patches.
