@@ -1,7 +1,7 @@
 """Which processor trains, and what happens when it fails."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
@@ -12,7 +12,7 @@ from .errors import ImplicitArapError, warn
 
 def choose_device(name: str) -> torch.device:
     """CUDA, then MPS, then the CPU for "auto". A GPU counts only once it has passed a trial."""
-    present = {"cuda": torch.cuda.is_available, "mps": torch.backends.mps.is_available}
+    present: dict[str, Callable[[], bool]] = {"cuda": torch.cuda.is_available, "mps": torch.backends.mps.is_available}
     for candidate in present if name == "auto" else {name} & present.keys():
         if not present[candidate]():
             if name != "auto":

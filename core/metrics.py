@@ -112,8 +112,8 @@ def _handle_misses(
         if handle.position_only:
             continue
         if handle.points is not None:
-            rows, held = _vertices_at(handle.points, rest, _ON_VERTEX * diagonal)
-            misses.append(posed[held] - handle.move(handle.points)[rows])
+            rows, meant = _vertices_at(handle.points, rest, _ON_VERTEX * diagonal)
+            misses.append(posed[meant] - handle.move(handle.points)[rows])
         elif len(held := held_vertices(handle, rest, faces)):
             misses.append(posed[held] - handle.move(rest[held]))
     return np.linalg.norm(np.concatenate(misses), axis=1)

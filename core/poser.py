@@ -34,6 +34,7 @@ class Poser:
         progress: Progress,
     ) -> None:
         self.shape, self._mask, self._settings, self._device = shape, mask, settings, device
+        self._previewed = False
         self._rebind(handles)
         self._stiffness = None if stiffness is None else shape.body.per_sample(stiffness)
         self._solver = solver_type(settings)(shape, self._stiffness, settings, device, progress)

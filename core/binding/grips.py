@@ -16,7 +16,7 @@ _ASTRAY = 0.25
 _FEWEST_PINS = 7  # fewer would not turn the surface along with the handle
 _SMALL = 0.3  # a handle narrower than this share of the part under it needs help to move all of that part
 _THICKEST = 0.6
-_CORE = 0.85  # the share of a ball's radius in which it holds the flesh too
+_CORE = 0.8  # the share of a ball's radius in which it holds the flesh too
 _NONE = np.empty(0, np.int64)
 
 

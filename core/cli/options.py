@@ -10,7 +10,7 @@ from ..settings import CHOICES, RANGES, Settings
 
 _NAMES = tuple(field.name for field in fields(Settings))
 _EVERYDAY = {
-    "preset": "default takes seconds, draft skips the network's training, paper takes hours on a CPU",
+    "preset": "default takes seconds, draft is coarser and quicker, paper takes hours on a CPU",
     "radius": "patch radius, with the shape scaled to fit -0.8 to 0.8",
     "density": "vertices in a patch",
     "steps": "most training steps",

@@ -39,7 +39,6 @@ class Descent:
                 if bool((checked - energy < self.settled * energy + _NO_ENERGY) & (stride > 0.01) | (stride < 1e-4)):
                     break
                 checked = energy
-        self.info = step if steps else 0, float(energy)
         return point
 
     def _direction(self, gradient: Tensor) -> Tensor:

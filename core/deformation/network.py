@@ -67,7 +67,7 @@ class Network:
         return sparse.csr_array(parts, shape=(len(points), self.size))
 
     def tensor(self, array: np.ndarray) -> Tensor:
-        return torch.as_tensor(array.astype(np.float32), device=self.device)
+        return torch.as_tensor(np.ascontiguousarray(array, np.float32), device=self.device)
 
 
 class Skin:

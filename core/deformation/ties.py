@@ -60,7 +60,7 @@ def loose_part_ties(body: Body, network: Network, pins: Pins) -> Ties | None:
     part = part_of_node[nodes.support.indices[nodes.support.indptr[:-1]]]
     holds = np.zeros((part.max() + 1, len(pins.oriented)), np.float32)
     holds[part[pins.samples], pins.owners] = 1
-    is_held = holds.any(axis=1)
+    is_held: np.ndarray = holds.sum(axis=1) > 0
     may_tie = (holds @ holds.T > 0) | ~is_held | ~is_held[:, None]
     np.fill_diagonal(may_tie, False)
 
