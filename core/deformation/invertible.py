@@ -41,7 +41,7 @@ _MISSED = 0.04  # about 1.5% of the diagonal
 class InvertibleSolver(SpaceSolver[SeriesCoupling]):
     @one_core_left_free()
     def fit(self, pose: Pose, steps: int, warm: bool, progress: Progress) -> None:
-        random, ramp = np.random.default_rng(self._settings.seed), Ramp(self._pins, pose)
+        random, ramp = np.random.default_rng(self._settings.seed), Ramp(self._pins, self._of_hard_pins(pose))
         network = self._untrained()
         warm = warm and self._miss(self.network, ramp) < self._miss(network, ramp)
         if warm and ramp.stages:

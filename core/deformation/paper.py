@@ -29,7 +29,7 @@ class PaperSolver(SpaceSolver[RotoTranslation | PerceptronCoupling]):
             return
         network = copy.deepcopy(self.network) if warm else self._untrained()
         optimizer = torch.optim.Adam(network.requires_grad_().parameters(), _RATE)
-        pins = self._tensor(np.stack([self._pins.points, self._pins.points + pose.shifts]))
+        pins = self._tensor(np.stack([self._pins.points, self._pins.points + self._of_hard_pins(pose).shifts]))
         at_once = max(points_at_once(self._device) // settings.density, 1)
         for step in range(steps):
             optimizer.zero_grad()

@@ -1,5 +1,6 @@
 """What the solvers share whose network deforms all of space, and not only the body."""
 
+from dataclasses import replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -9,7 +10,7 @@ from torch import Tensor, nn
 from ..progress import Progress
 from ..settings import Settings
 from ..shape.fitted import FittedShape
-from .solver import Pins
+from .solver import Pins, Pose
 
 _STIFFEST = 100.0
 _CHUNK = 16_384
@@ -31,11 +32,18 @@ class SpaceSolver(Generic[Net]):
         self._shape, self._stiffness, self._settings, self._device = shape, stiffness, settings, device
 
     def bind(self, pins: Pins) -> None:
-        self._pins = pins
+        # A smooth map of space takes the flesh along with its skin, so only the pins on the surface are needed.
+        hard = self._hard = ~pins.soft
+        self._pins = replace(
+            pins, points=pins.points[hard], samples=pins.samples[hard], owners=pins.owners[hard], soft=pins.soft[hard]
+        )
         self.network = self._untrained()
 
     def displacements(self) -> np.ndarray:
         return self._displacements(self.network, self._shape.vertices)
+
+    def _of_hard_pins(self, pose: Pose) -> Pose:
+        return replace(pose, shifts=pose.shifts[self._hard])
 
     def _untrained(self) -> Net:
         raise NotImplementedError
