@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 from ..shape.fitted import FittedShape
 
 _WIDTH = 0.07
-_ANCHORS = 4  # held vertices that a free one takes its step from
-_SLOPE_POINTS = 12
+_ANCHORS = 5  # held vertices that a free one takes its step from
+_SLOPE_POINTS = 30  # enough to span two rows of long, thin triangles
 
 
 class Correction:
@@ -21,7 +21,7 @@ class Correction:
         is_free[held] = False
         self._held = held
         self._ring = np.flatnonzero(is_free & body.within(samples[held], _WIDTH + slack)[samples])
-        self._border = np.flatnonzero(body.within(samples[self._ring], slack)[samples[held]])
+        self._border = np.flatnonzero(body.within(samples[self._ring], 2 * slack)[samples[held]])
         if not len(self._border):
             return
         points, ring = shape.vertices[held[self._border]], shape.vertices[self._ring]
