@@ -40,11 +40,21 @@ def test_a_bent_field_meets_its_handles_and_stays_near_rigid(fitted, bent):
     assert np.abs(bent.to_rest(bent.to_posed(scattered())) - scattered()).max() < 1e-5
 
 
-def test_other_level_sets_keep_it_a_distance(fitted, bent):
-    with_them = gradient_norms(bent, bent.bounds)
-    without = gradient_norms(deform_field(fitted, BEND, **QUICK, off_surface=0), bent.bounds)
-    assert with_them.mean() == pytest.approx(1, abs=0.016)
-    assert with_them.std() < min(0.1, 0.8 * without.std())
+def test_a_bent_field_is_still_a_distance(bent):
+    norms = gradient_norms(bent, bent.bounds)
+    assert norms.mean() == pytest.approx(1, abs=0.016)
+    assert norms.std() < 0.1
+
+
+def test_other_level_sets_keep_the_air_around_a_twist_rigid():
+    field, twist = wrap_field(capsule, BOX), [BEND[0], Handle(center=[0, 0, 1], radius=0.4, rotate=[0, 0, 90])]
+    with_them, without = (
+        gradient_norms(
+            deform_field(field, twist, surface=(VERTICES, TRIANGLES), **QUICK, off_surface=share), field.bounds
+        )
+        for share in (None, 0)
+    )
+    assert with_them.std() < 0.8 * without.std()
 
 
 def test_the_gradient_is_that_of_the_values(bent):
