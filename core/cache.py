@@ -12,7 +12,7 @@ from safetensors.numpy import load, save
 
 from .atomic import atomic_write
 from .errors import ImplicitArapError, warn
-from .folders import cache_folder
+from .folders import cache_files, cache_folder
 
 MAX_BYTES = 512 * 2**20
 _LAYOUT = 1  # raise it whenever what is stored, or how it is computed, changes
@@ -69,7 +69,7 @@ def _checksum(key: str, arrays: Arrays) -> bytes:
 def _trim() -> None:
     """Deletes the entries used longest ago. Another process may be doing the same."""
     entries = []
-    for path in [*cache_folder().glob("*.shape"), *cache_folder().glob(".*.partial")]:
+    for path in cache_files():
         with suppress(OSError):
             status = path.stat()
             if path.suffix == ".shape":

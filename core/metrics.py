@@ -16,7 +16,7 @@ _ON_VERTEX = 1e-4
 def measure(rest: Any, posed: Any, faces: Any, handles: Iterable[Handle]) -> dict[str, float | None]:
     """The paper's four errors and the handle error; docs/method.md defines them. None where one does not apply."""
     rest, posed, faces = np.asarray(rest, np.float64), np.asarray(posed, np.float64), np.asarray(faces)
-    table, diagonal = _table(rest, posed)
+    table, diagonal = _table(rest, posed, faces)
     volumes, areas, unmatched = np.zeros(2), np.zeros(2), 0
     for corners in _corners(table, faces):
         first, second, third = np.moveaxis(corners[:3], 2, 0)
@@ -38,7 +38,8 @@ def measure(rest: Any, posed: Any, faces: Any, handles: Iterable[Handle]) -> dic
 def strain(rest: Any, posed: Any, faces: Any) -> np.ndarray:
     """(N,): the mean relative change in length of each vertex's edges."""
     changes = []
-    for corners in _corners(_table(np.asarray(rest), np.asarray(posed))[0], np.asarray(faces)):
+    rest, posed, faces = np.asarray(rest), np.asarray(posed), np.asarray(faces)
+    for corners in _corners(_table(rest, posed, faces)[0], faces):
         old, new = _lengths(_sides(corners))
         change = np.abs(new - old) / np.where(old > 0, old, np.inf)
         changes.append((change + np.roll(change, 1, axis=0)).T / 2)
@@ -46,7 +47,7 @@ def strain(rest: Any, posed: Any, faces: Any) -> np.ndarray:
     return (sums / np.maximum(counts, 1)).astype(np.float32)
 
 
-def _table(rest: np.ndarray, posed: np.ndarray) -> tuple[np.ndarray, float]:
+def _table(rest: np.ndarray, posed: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, float]:
     """(N, 4, 2): x, y, z and a hash of them, at rest and posed, so that one read from memory fetches a whole corner.
 
     Positions are in units of the rest shape's diagonal, which comes second.
@@ -54,10 +55,12 @@ def _table(rest: np.ndarray, posed: np.ndarray) -> tuple[np.ndarray, float]:
     table = np.zeros((len(rest), 4, 2), np.float32)
     low, high = (np.array([extreme(column) for column in rest.T]) for extreme in (np.min, np.max))
     diagonal = float(np.linalg.norm(high - low)) or 1.0
+    on_surface = faces[:: len(faces) // 100 + 1, 0]  # a stray vertex must not draw the origin away from the faces
+    origins = rest[on_surface].mean(axis=0), posed[on_surface].mean(axis=0)
     for start in range(0, len(rest), _CHUNK):
         rows = table[start : start + _CHUNK]
         for state, points in enumerate((rest, posed)):
-            rows[:, :3, state] = (points[start : start + _CHUNK] - (low + high) / 2) / diagonal + 0.0
+            rows[:, :3, state] = (points[start : start + _CHUNK] - origins[state]) / diagonal + 0.0
         x, y, z = rows[:, :3, 0].T.view(np.uint32)
         rows[:, 3, 0].view(np.uint32)[:] = _scrambled(_scrambled(_scrambled(x) ^ y) ^ z)
     return table, diagonal

@@ -55,6 +55,8 @@ class Binding:
         stated = [grip.oriented and handle.targets is None for handle, grip in pairs]
         guide = turns[stated.index(True)] if any(stated) else None
         for number, (handle, grip) in enumerate(pairs):
+            if not len(grip.points) and self._shifts(handle, grip, grip.pivot + np.eye(3), slice(None)).any():
+                warn(f"Handle {handle.name!r} is outside the mask, so it moves nothing. Add what it holds to the mask.")
             if np.abs(shifts[number]).max(initial=0) > _FARTHEST:
                 raise handle.error("is moved thousands of times the shape's size. Check its units.")
             if abs(growths[number]) > np.log(_LARGEST_SCALE):
@@ -80,23 +82,26 @@ class Binding:
         if len(wanted) > len(self.held):
             at_odds = np.unique(self._holders[lengths(wanted - means[self._slots]) > _DISAGREEMENT])
             if len(at_odds):
-                names = ", ".join(repr(pairs[number][0].name) for number in at_odds[:_MOST_NAMES])
-                more = f" and {len(at_odds) - _MOST_NAMES} more" if len(at_odds) > _MOST_NAMES else ""
                 warn(
-                    f"Handles {names}{more} hold the same surface and move it differently, so it goes in between. "
-                    "Make them smaller, or bind them further apart."
+                    f"Handles {_names([pairs[number][0] for number in at_odds])} hold the same surface and move it "
+                    "differently, so it goes in between. Make them smaller, or bind them further apart."
                 )
         return means
 
     def _pairs(self, handles: list[Handle]) -> list[tuple[Handle, Grip]]:
         return list(zip([*handles, _MASK], self._grips, strict=False))
 
-    def _shifts(self, handle: Handle, grip: Grip, points: np.ndarray, rows: np.ndarray | None) -> np.ndarray:
+    def _shifts(self, handle: Handle, grip: Grip, points: np.ndarray, rows: np.ndarray | slice | None) -> np.ndarray:
         scale = self._shape.frame.scale
         if handle.targets is not None:
             return (handle.targets - handle.points)[rows] * scale
         offset = 0.0 if handle.translate is None else handle.translate * scale
         return (points - grip.pivot) @ (handle.linear - np.eye(3)).T + offset
+
+
+def _names(handles: list[Handle]) -> str:
+    more = f" and {len(handles) - _MOST_NAMES} more" if len(handles) > _MOST_NAMES else ""
+    return ", ".join(repr(handle.name) for handle in handles[:_MOST_NAMES]) + more
 
 
 def _best_turn(points: np.ndarray, shifts: np.ndarray) -> np.ndarray:

@@ -53,6 +53,16 @@ def test_a_drag_arrives_at_the_pose_and_solving_does_not_jump(deformer, bent):
     assert distances(deformer.solve(partly(1)), preview).max() < 0.005 * diagonal(vertices)
 
 
+def test_a_finer_network_takes_over_a_preview_without_a_jump():
+    deformer = Deformer(*CAPSULE, ends())
+    for fraction in np.linspace(0, 1, 16):
+        preview = deformer.preview(partly(fraction))
+    solved = deformer.solve(partly(1))
+    assert 0 < distances(solved, preview).max() < 0.005 * diagonal(CAPSULE[0])
+    assert np.array_equal(deformer.preview(partly(1)), solved)
+    assert distances(deformer.preview(partly(1.001)), solved).max() < 0.005 * diagonal(CAPSULE[0])
+
+
 def test_frames_are_smooth_and_still_handles_give_identical_ones(deformer):
     frames = np.array([deformer.solve(partly(min(n, 12) / 12), warm_start=True) for n in range(15)])
     assert np.array_equal(frames[12], frames[14])

@@ -62,7 +62,8 @@ def test_nothing_moves_outside_the_mask_and_its_border_is_smooth():
 
 
 def test_a_mask_of_zeros_moves_nothing():
-    assert np.array_equal(deform(*BAR, ends(**BEND), mask=np.zeros(len(BAR[0])), **QUICK), BAR[0])
+    with pytest.warns(ImplicitArapWarning, match="'top' is outside the mask"):
+        assert np.array_equal(deform(*BAR, ends(**BEND), mask=np.zeros(len(BAR[0])), **QUICK), BAR[0])
 
 
 def test_painted_stiffness_keeps_a_part_rigid():
