@@ -45,7 +45,7 @@ _INVERTIBLE = _FAST | {
 }  # fmt: skip
 _PRESETS: dict[tuple[str, str], dict[str, Any]] = {
     ("default", "standard"): _FAST,
-    ("draft", "standard"): _FAST | {"steps": 20, "patches": 2200},
+    ("draft", "standard"): _FAST | {"steps": 40, "patches": 2200},
     ("paper", "standard"): _PAPER,
     ("default", "invertible"): _INVERTIBLE,
     ("draft", "invertible"): _INVERTIBLE | {"steps": 120, "patches": 2000, "width": 10},

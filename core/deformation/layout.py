@@ -11,6 +11,7 @@ from ..shape.fitted import FittedShape
 from ..sparse_map import SparseMap
 from .network import Network
 from .nodes import place_nodes
+from .solver import STIFFEST
 from .stencils import Stencils
 from .ties import neighbour_ties
 
@@ -18,7 +19,6 @@ _STAGE = "Laying out patches"
 _PATCHES_A_NODE = 10
 _MOST_NODES = 1200
 _SKIN = 0.4  # a unit of surface is as stiff as this depth of flesh
-_STIFFEST = 100.0
 
 
 class Layout:
@@ -49,7 +49,7 @@ class Layout:
         self.volumes = bank.volumes / masses.sum()
         self.masses = masses / masses.sum() + 1e-3 / len(masses)
         if stiffness is not None:
-            self.masses *= _STIFFEST ** stiffness[bank.samples]
+            self.masses *= STIFFEST ** stiffness[bank.samples]
         ties = neighbour_ties(self.network)
         self.hessian, self.links = ties.hessian(self.network).toarray(), ties.links()
         self.stencils.add_hessian(self.hessian, self.masses)

@@ -12,6 +12,7 @@ from ..settings import Settings
 from ..shape.fitted import FittedShape
 
 STAGE = "Deforming"
+STIFFEST = 100.0  # how many times stiffer a part of stiffness 1 is
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,8 @@ from torch import Tensor, nn
 from ..progress import Progress
 from ..settings import Settings
 from ..shape.fitted import FittedShape
-from .solver import Pins, Pose
+from .solver import STIFFEST, Pins, Pose
 
-_STIFFEST = 100.0
 _CHUNK = 16_384
 
 Net = TypeVar("Net", bound=nn.Module)
@@ -56,7 +55,7 @@ class SpaceSolver(Generic[Net]):
         """What the patch at each origin counts for. The sum is one."""
         if self._stiffness is None:
             return torch.full_like(origins[:, 0], 1 / len(origins))
-        masses = _STIFFEST ** self._stiffness[self._shape.body.tree.query(origins.cpu().numpy())[1]]
+        masses = STIFFEST ** self._stiffness[self._shape.body.tree.query(origins.cpu().numpy())[1]]
         return self._tensor(masses / masses.sum())
 
     def _tensor(self, array: np.ndarray) -> Tensor:
