@@ -1,11 +1,12 @@
 """Posing a mesh: the one engine behind the Python API, the command line and Blender."""
 
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .device import choose_device, fall_back
+from .device import choose_device, fall_back, one_core_left_free
 from .handles import Handle, checked_handles
 from .patches.bank import projected_patches, spread_evenly
 from .patches.display import PatchMesh, patch_mesh
@@ -94,16 +95,19 @@ class Deformer:
 
     def _guarded(self, work: Callable[[Poser], Result], progress: Progress) -> Result:
         """Does `work` on the prepared mesh. If a GPU fails, prepares it again on the CPU."""
+        # The paper's networks are large enough to keep every core busy.
+        cores = nullcontext if self._settings.preset == "paper" else one_core_left_free
         while True:
             try:
-                if self._poser is None:
-                    shape = fit_shape(self._rest, self._triangles, self._settings, self._device, progress)
-                    self._poser = Poser(
-                        shape, self._handles, self._mask, self._stiffness, self._settings, self._device, progress
-                    )
-                return work(self._poser)
+                with cores():
+                    self._poser = self._poser or self._prepared(progress)
+                    return work(self._poser)
             except (RuntimeError, MemoryError, TypeError) as error:  # MPS refuses an operation with a TypeError
                 self._device, self._poser = fall_back(self._device, error), None
+
+    def _prepared(self, progress: Progress) -> Poser:
+        shape = fit_shape(self._rest, self._triangles, self._settings, self._device, progress)
+        return Poser(shape, self._handles, self._mask, self._stiffness, self._settings, self._device, progress)
 
     def _moved(self, poser: Poser, displacements: np.ndarray) -> np.ndarray:
         posed = np.divide(displacements, poser.shape.frame.scale, dtype=np.float64)

@@ -6,9 +6,9 @@ from scipy.spatial import KDTree
 
 from ..shape.fitted import FittedShape
 
-_WIDTH = 0.07
+_WIDTH = 0.1
 _ANCHORS = 5  # held vertices that a free one takes its step from
-_SLOPE_POINTS = 30  # enough to span two rows of long, thin triangles
+_SLOPE_POINTS = 20  # enough to span two rows of long, thin triangles
 
 
 class Correction:
@@ -53,10 +53,11 @@ def _values_and_slopes(tree: KDTree, anchors: np.ndarray) -> sparse.csr_array:
     """(4A, N): takes values on the tree's points to the value and least-squares gradient at each anchor."""
     found = tree.query(tree.data[anchors], range(1, min(_SLOPE_POINTS, tree.n) + 1))[1]
     offsets = tree.data[found] - tree.data[anchors, None]
-    offsets[np.square(offsets).sum(axis=2) > _WIDTH**2] = 0
-    spreads = offsets.swapaxes(1, 2) @ offsets
-    ridges = 0.02 * np.trace(spreads, axis1=1, axis2=2)[:, None, None] + 1e-7
-    slopes = np.linalg.solve(spreads + ridges * np.eye(3), offsets.swapaxes(1, 2))
+    squares = np.square(offsets).sum(axis=2, keepdims=True)
+    weighted = (offsets * (squares < _WIDTH**2) / (squares + 1e-7) ** 2).swapaxes(1, 2)  # the nearest count most
+    spreads = weighted @ offsets
+    ridges = 0.01 * np.trace(spreads, axis1=1, axis2=2)[:, None, None] + 1e-3
+    slopes = np.linalg.solve(spreads + ridges * np.eye(3), weighted)
     slopes[:, :, 0] -= slopes.sum(axis=2)
     values = np.zeros_like(slopes[:, :1])
     values[:, :, 0] = 1

@@ -14,7 +14,7 @@ from .system import System
 from .ties import loose_part_ties
 
 _FIRMNESS, _FIRM_WIDTH = 30.0, 5.0  # the width is in node spacings
-_PIN_WEIGHT, _HANDLE_WEIGHT = 3.0, 5000.0  # the least for each pin, and for all those of a handle together
+_PIN_WEIGHT, _HANDLE_WEIGHT = 5.0, 5000.0  # the least for each pin, and for all those of a handle together
 _SOFT_WEIGHT = 0.08
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from ..deformer import Deformer
-from ..device import choose_device, one_core_left_free
+from ..device import choose_device
 from ..handles import Handle
 from ..install.requirements import package_of
 from ..metrics import measure
@@ -57,9 +57,7 @@ class Session:
         return reply
 
     def preview(self, handles: list[Handle], settings: Message) -> Message:
-        deformer = self._prepared(handles, settings)
-        with one_core_left_free():  # for Blender, which redraws during a drag
-            return {"vertices": deformer.preview(handles)}
+        return {"vertices": self._prepared(handles, settings).preview(handles)}
 
     def patches(self, handles: list[Handle], settings: Message) -> Message:
         return vars(self._prepared(handles, settings).patch_mesh())

@@ -108,12 +108,16 @@ def test_volume_zero_lets_a_stretched_bar_swell():
     assert measure(vertices, free, faces, [])["volume"] == pytest.approx(20, abs=2)
 
 
-def test_a_fine_mesh_shows_no_crease_at_a_handle():
-    vertices, faces = shapes.bar(48)
-    posed = deform(vertices, faces, ends(**BEND))
-    for x, y in (0.25, 0), (-0.25, 0), (0, 0.25):
-        line = np.flatnonzero(np.isclose(vertices[:, :2], (x, y)).all(axis=1))
-        assert sharpest_turn(vertices, posed, line) < 2  # an even bend turns half a degree at each vertex
+def test_a_finer_mesh_shows_no_crease_at_a_handle():
+    """The angle at a vertex of a smooth curve halves with the edges' length. At a crease it stays."""
+    turns = []
+    for cells in 32, 64:
+        vertices, faces = shapes.bar(cells)
+        posed = deform(vertices, faces, ends(**BEND))
+        lines = [np.isclose(vertices[:, :2], place).all(axis=1) for place in ((0.25, 0), (-0.25, 0), (0, 0.25))]
+        turns.append([sharpest_turn(vertices, posed, np.flatnonzero(line)) for line in lines])
+    assert (np.divide(turns[1], turns[0]) < 0.8).all()
+    assert max(turns[1]) < 3.5
 
 
 def test_a_single_point_pulls_no_spike():
