@@ -62,8 +62,17 @@ class _OnHandles:
 
     all: BoolProperty(name="All", description="Every handle, not only the highlighted one", options={"SKIP_SAVE"})
 
-    def chosen(self, context: bpy.types.Context) -> list[bindings.Binding]:
-        mesh = selection.posable_meshes(context)[0]
+    def act(self, objects: list[bpy.types.Object], chosen: list[bindings.Binding]) -> None:
+        raise NotImplementedError
+
+    @reporting
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        objects = selection.posable_meshes(context)
+        with meshes.object_mode(undoable=True):
+            self.act(objects, self._chosen(objects[0]))
+        return {"FINISHED"}
+
+    def _chosen(self, mesh: bpy.types.Object) -> list[bindings.Binding]:
         if not mesh.implicit_arap.handles:
             raise InputError(f"{mesh.name!r} has no handles. Add one first.")
         bindings.tidy(mesh)
@@ -80,12 +89,10 @@ class IMPLICIT_ARAP_OT_reset_handle(_OnHandles, bpy.types.Operator):
     bl_idname = "implicit_arap.reset_handle"
     bl_label = "Reset Handle"
 
-    @reporting
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def act(self, objects: list[bpy.types.Object], chosen: list[bindings.Binding]) -> None:
         # Parents first: putting one back moves its children.
-        for binding in sorted(self.chosen(context), key=lambda binding: -len(binding.empty.children_recursive)):
+        for binding in sorted(chosen, key=lambda binding: -len(binding.empty.children_recursive)):
             editing.reset(binding)
-        return {"FINISHED"}
 
 
 class IMPLICIT_ARAP_OT_rebind_handle(_OnHandles, bpy.types.Operator):
@@ -94,15 +101,11 @@ class IMPLICIT_ARAP_OT_rebind_handle(_OnHandles, bpy.types.Operator):
     bl_idname = "implicit_arap.rebind_handle"
     bl_label = "Rebind Handle"
 
-    @reporting
-    def execute(self, context: bpy.types.Context) -> set[str]:
-        chosen = self.chosen(context)
-        with meshes.object_mode():
-            figure = Figure(selection.chosen_meshes(context))
-            rebound = [editing.rebound(figure, binding) for binding in chosen]
+    def act(self, objects: list[bpy.types.Object], chosen: list[bindings.Binding]) -> None:
+        figure = Figure(objects)
+        rebound = [editing.rebound(figure, binding) for binding in chosen]
         for binding in rebound:
             bindings.store(binding)
-        return {"FINISHED"}
 
 
 class IMPLICIT_ARAP_OT_remove_handle(_OnHandles, bpy.types.Operator):
@@ -111,11 +114,9 @@ class IMPLICIT_ARAP_OT_remove_handle(_OnHandles, bpy.types.Operator):
     bl_idname = "implicit_arap.remove_handle"
     bl_label = "Remove Handle"
 
-    @reporting
-    def execute(self, context: bpy.types.Context) -> set[str]:
-        for binding in self.chosen(context):
+    def act(self, objects: list[bpy.types.Object], chosen: list[bindings.Binding]) -> None:
+        for binding in chosen:
             editing.remove(binding)
-        return {"FINISHED"}
 
 
 classes = (

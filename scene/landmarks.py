@@ -10,17 +10,20 @@ import numpy as np
 
 from . import affine, keys, obstacles
 
-# The landmarks are the outermost vertices in these directions, which lean so that a box's corners do not tie.
+# Half the landmarks are the outermost vertices in these directions, which lean so that a box's corners do not tie.
 _DIRECTIONS = np.array(list(itertools.product((-1.0, 1.0), repeat=3))) + np.array([0.11, 0.07, 0.03])
-COUNT = len(_DIRECTIONS)
+# The rest lie anywhere. By its corners alone, a bar whose end was pulled out in Edit Mode would pass as scaled.
+_SHARES = (np.arange(8) + 0.5) / 8
+COUNT = len(_DIRECTIONS) + len(_SHARES)
 _MOST_CANDIDATES = 10_000
 
 
 def record(mesh: bpy.types.Object) -> None:
     points = keys.basis(mesh)
     stride = len(points) // _MOST_CANDIDATES + 1
-    indices = stride * np.argmax(np.einsum("ij,kj->ki", points[::stride], _DIRECTIONS), axis=1)
-    mesh.implicit_arap.landmarks, mesh.implicit_arap.landmark_positions = indices.tolist(), points[indices].ravel()
+    outermost = stride * np.argmax(np.einsum("ij,kj->ki", points[::stride], _DIRECTIONS), axis=1)
+    indices = np.concatenate([outermost, (_SHARES * len(points)).astype(int)])
+    mesh.implicit_arap.landmarks, mesh.implicit_arap.landmark_positions = indices.tolist(), points[indices].tolist()
 
 
 def drift(mesh: bpy.types.Object) -> np.ndarray | None:
@@ -29,7 +32,7 @@ def drift(mesh: bpy.types.Object) -> np.ndarray | None:
     points = shape_keys.reference_key.data if shape_keys else mesh.data.vertices
     if max(data.landmarks) >= len(points):
         return None
-    then, now = np.reshape(data.landmark_positions, (-1, 3)), np.array([points[index].co for index in data.landmarks])
+    then, now = np.array(data.landmark_positions), np.array([points[index].co for index in data.landmarks])
     if np.array_equal(then, now) or not np.isfinite([then, now]).all():
         return None
     before, after = then - then.mean(axis=0), now - now.mean(axis=0)

@@ -100,7 +100,7 @@ class ImplicitArapObject(bpy.types.PropertyGroup):
         set=selection.highlight,
     )
     landmarks: IntVectorProperty(size=landmarks.COUNT, description="Vertices that tell if a transform gets applied")
-    landmark_positions: FloatVectorProperty(size=3 * landmarks.COUNT, description="Where the landmarks were")
+    landmark_positions: FloatVectorProperty(size=(landmarks.COUNT, 3), description="Where the landmarks were")
     companions: CollectionProperty(type=ImplicitArapCompanion, description="The meshes last selected with this one")
     errors: PointerProperty(type=ImplicitArapErrors, description="How far the last pose is from rigid")
 
@@ -143,7 +143,7 @@ class ImplicitArapObject(bpy.types.PropertyGroup):
         name="Mask", description="Only this vertex group moves. Leave empty to let the whole mesh move"
     )
     stiffness_group: StringProperty(
-        name="Stiffness", description="This vertex group resists bending: weight 0 is normal, 1 is rigid"
+        name="Stiffness", description="This vertex group resists bending: weight 0 is normal, 1 is all but rigid"
     )
     symmetry: BoolProperty(
         name="X Symmetry",

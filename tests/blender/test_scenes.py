@@ -234,6 +234,29 @@ def test_applying_the_meshs_transform_moves_no_handle():
     assert furthest(shown(bar)[TOP | BOTTOM], expected[TOP | BOTTOM]) < 0.02
 
 
+def test_pulling_out_an_end_is_not_taken_for_an_applied_scale():
+    bar = add_mesh(*BAR)
+    add_handle((0, 0, -1))
+    add_handle((0, 0, 0))
+    longer = REST + np.outer(TOP, (0, 0, 0.6))
+    bar.data.vertices.foreach_set("co", longer.ravel())
+    ops.deform()
+    assert furthest(shown(bar), longer) < 1e-4
+
+
+def test_handles_are_reset_rebound_and_removed_in_edit_mode():
+    bar, _, top = held_bar(SHIFT)
+    bpy.ops.object.mode_set(mode="EDIT")
+    ops.reset_handle()
+    assert np.allclose(top.location, (0, 0, 1), atol=1e-6)
+    top.location.z = 0.5
+    ops.rebind_handle()
+    ops.reset_handle()
+    assert np.allclose(top.location, (0, 0, 0.5), atol=1e-6)
+    ops.remove_handle()
+    assert len(bar.implicit_arap.handles) == 1 and bar.mode == "EDIT"
+
+
 def move_a_vertex(bar):
     bar.data.vertices[0].co.x += 0.1
 
