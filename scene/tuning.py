@@ -36,6 +36,7 @@ def number_setting(setting: str, name: str, description: str, **options: Any) ->
     kind = bpy.props.IntProperty if isinstance(low, int) else bpy.props.FloatProperty
 
     def write(stored: bpy.types.PropertyGroup, value: float) -> None:
+        value = min(max(value, low), high)  # Blender hands a setter whatever a script assigns
         # Blender's floats are single: 0.03 should reach the engine as 0.03.
         _override(stored, setting, value if isinstance(low, int) else float(f"{value:.6g}"))
 

@@ -215,6 +215,12 @@ def test_settings_follow_the_preset_until_they_are_changed():
     assert data.density != 12
 
 
+def test_a_setting_beyond_its_range_is_clamped_like_any_property():
+    data = add_mesh(*BAR).implicit_arap
+    data.patches, data.off_surface = 1, 5.0
+    assert data.patches == 16 and data.off_surface == pytest.approx(0.9)
+
+
 def test_the_paper_preset_runs_at_a_small_budget():
     bar, _, _ = held_bar((0.2, 0, 0))
     data = bar.implicit_arap
