@@ -82,3 +82,10 @@ class Job:
             if not self.done:
                 self._outcome = outcome
                 self._ended.set()
+
+
+def duration(seconds: float) -> str:
+    hours, minutes = divmod(round(seconds / 60), 60)
+    if hours:
+        return f"{hours} h {minutes} min"
+    return f"{minutes} min" if seconds >= 90 else f"{max(round(seconds), 1)} s"

@@ -2,7 +2,7 @@
 
 import bpy
 
-from ..core.jobs import Job
+from ..core.jobs import Job, duration
 from ..operators import placing
 from ..scene import bindings, live, selection
 from .text import draw_text
@@ -15,13 +15,6 @@ def draw_progress(layout: bpy.types.UILayout, context: bpy.types.Context, job: J
     layout.progress(factor=job.fraction, text=f"{job.fraction:.0%}")
     if job.seconds_left is not None:
         draw_text(layout, context, f"{duration(job.seconds_left)} left in this stage")
-
-
-def duration(seconds: float) -> str:
-    hours, minutes = divmod(round(seconds / 60), 60)
-    if hours:
-        return f"{hours} h {minutes} min"
-    return f"{minutes} min" if seconds >= 90 else f"{max(round(seconds), 1)} s"
 
 
 def next_step(context: bpy.types.Context, objects: list[bpy.types.Object]) -> str | None:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import TextIO
 
-from ..jobs import Job
+from ..jobs import Job, duration
 
 # Seconds between two lines about the same stage.
 _TERMINAL_INTERVAL, _LOG_INTERVAL = 0.1, 15.0
@@ -37,7 +37,7 @@ class Console:
         self._shown_at = now
         line = f"{stage} {fraction:4.0%}"
         if self._job.seconds_left is not None:
-            line += f", {_duration(self._job.seconds_left)} left"
+            line += f", {duration(self._job.seconds_left)} left"
         if self._in_terminal:
             line = line[: shutil.get_terminal_size().columns - 1]
             _write(sys.stderr, f"\r{line:{self._open_width}}")
@@ -68,13 +68,6 @@ class Console:
             _write(sys.stderr, f"\r{'':{self._open_width}}\r")
             self._open_width = 0
         _write(stream, line + "\n")
-
-
-def _duration(seconds: float) -> str:
-    minutes = round(seconds / 60)
-    if minutes >= 60:
-        return f"{minutes // 60} h {minutes % 60} min"
-    return f"{minutes} min" if seconds >= 90 else f"{seconds:.0f} s"
 
 
 def _write(stream: TextIO, text: str) -> None:

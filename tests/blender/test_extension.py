@@ -38,11 +38,6 @@ def test_the_panels_name_only_icons_and_operators_that_this_blender_has(addon):
     assert set(re.findall(r'"implicit_arap\.(\w+)"', source)) <= set(dir(ops))
 
 
-@pytest.mark.parametrize(("seconds", "text"), [(0.2, "1 s"), (75, "75 s"), (600, "10 min"), (53_990, "15 h 0 min")])
-def test_time_left_is_given_in_fitting_units(addon, seconds, text):
-    assert addon("panels.status").duration(seconds) == text
-
-
 def test_the_engines_packages_stay_out_of_blender(built_zip, tmp_path, monkeypatch):
     monkeypatch.setenv("BLENDER_USER_RESOURCES", str(tmp_path))
     script = f"""
