@@ -60,7 +60,10 @@ def grip_of(handle: Handle, shape: FittedShape) -> Grip:
         vertices = held_vertices(framed, shape.vertices, shape.triangles)
         bare = _NONE if radius is None else _bare_samples(framed, shape, len(vertices) > 0)
         if not len(vertices) + len(bare):
-            raise handle.error("holds nothing: no surface is inside its radius. Move it onto the mesh or enlarge it.")
+            raise handle.error(
+                "holds nothing: no surface is inside its radius. Raise the radius, or place it on the mesh "
+                "(in Blender, then click Rebind)."
+            )
         grip = vertex_grip(vertices, shape, bare)
     if center is not None:
         grip = replace(grip, pivot=center)
