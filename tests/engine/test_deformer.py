@@ -37,10 +37,15 @@ def test_the_seed_matters_only_slightly(bent):
 
 
 @pytest.mark.parametrize(
-    "setting", [{"radius": 0.1}, {"density": 19}, {"disk": "uniform"}, {"steps": 0}, {"preset": "draft"}]
+    "setting", [{"radius": 0.1}, {"density": 19}, {"disk": "uniform"}, {"steps": 0}, {"off_surface": 0.1}]
 )
 def test_each_setting_drives_the_result(bent, setting):
     assert 1e-4 < distances(deform(*CAPSULE, ends(**BEND), **setting, **QUICK), bent).max() < 0.15
+
+
+def test_a_draft_is_close_to_the_default():
+    draft, default = (deform(*CAPSULE, ends(**BEND), preset=preset) for preset in ("draft", "default"))
+    assert 0 < distances(draft, default).max() < 0.005 * diagonal(CAPSULE[0])
 
 
 def test_a_drag_arrives_at_the_pose_and_solving_does_not_jump(deformer, bent):
