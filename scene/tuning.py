@@ -10,8 +10,8 @@ from ..core.settings import CHOICES, RANGES, Settings
 DISKS = {
     "uniform": "Evenly over the patch's area",
     "normal": "Crowded about the patch's centre",
-    "linear": "Evenly along the patch's radius",
-    "mixed": "A mixture of distributions",
+    "linear": "On evenly spaced rings",
+    "mixed": "Crowded about the centre even more than Normal",
 }
 
 
