@@ -4,10 +4,13 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from typing import TypeVar
 
 import torch
 
 from .errors import ImplicitArapError, warn
+
+Result = TypeVar("Result")
 
 
 def choose_device(name: str) -> torch.device:
@@ -30,6 +33,15 @@ def fall_back(device: torch.device, error: Exception) -> torch.device:
         raise error
     warn(f"The {device.type.upper()} device failed, so the work goes on on the CPU: {_first_line(error)}")
     return torch.device("cpu")
+
+
+def on_device(name: str, work: Callable[[torch.device], Result]) -> Result:
+    """Does `work` on the device of this name, and again on the CPU if that is a GPU and fails."""
+    device = choose_device(name)
+    try:
+        return work(device)
+    except (RuntimeError, TypeError) as error:  # MPS refuses an operation with a TypeError
+        return work(fall_back(device, error))
 
 
 @contextmanager

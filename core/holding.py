@@ -3,6 +3,7 @@
 import numpy as np
 
 from .handles import Handle
+from .shape.mesh import sides
 
 
 def held_vertices(handle: Handle, vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
@@ -20,7 +21,7 @@ def held_vertices(handle: Handle, vertices: np.ndarray, triangles: np.ndarray) -
     # Vertices in one place count as one, or a UV seam would cut the piece.
     places, local[held] = _distinct(vertices[held])
     corners = local[triangles[(local >= 0)[triangles].any(axis=1)]]
-    edges = corners[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+    edges = sides(corners)
     return held[piece_nearest(places, edges[(edges >= 0).all(axis=1)], handle.center)[local[held]]]
 
 

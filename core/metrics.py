@@ -7,6 +7,7 @@ import numpy as np
 
 from .handles import Handle
 from .holding import held_vertices
+from .shape.frame import bounds
 
 _CHUNK = 1 << 13
 _MOST_TRIANGLES = 500_000  # EL and FA of a larger mesh are taken over an even sample of about this many
@@ -53,7 +54,7 @@ def _table(rest: np.ndarray, posed: np.ndarray, faces: np.ndarray) -> tuple[np.n
     Positions are in units of the rest shape's diagonal, which comes second.
     """
     table = np.zeros((len(rest), 4, 2), np.float32)
-    low, high = (np.array([extreme(column) for column in rest.T]) for extreme in (np.min, np.max))
+    low, high = bounds(rest)
     diagonal = float(np.linalg.norm(high - low)) or 1.0
     on_surface = faces[:: len(faces) // 100 + 1, 0]  # a stray vertex must not draw the origin away from the faces
     origins = rest[on_surface].mean(axis=0), posed[on_surface].mean(axis=0)

@@ -23,6 +23,8 @@ _PREVIEW_STEPS = 3
 class Poser:
     """Previews come from a network of the draft's size, whatever the settings ask of the final pose."""
 
+    _previewed: bool  # the last pose is a preview, which the next solve refines
+
     def __init__(
         self,
         shape: FittedShape,
@@ -34,7 +36,6 @@ class Poser:
         progress: Progress,
     ) -> None:
         self.shape, self._mask, self._settings, self._device = shape, mask, settings, device
-        self._previewed = False
         self._rebind(handles)
         self._stiffness = None if stiffness is None else shape.body.per_sample(stiffness)
         self._solver = solver_type(settings)(shape, self._stiffness, settings, device, progress)

@@ -10,6 +10,7 @@ from gpu_extras.batch import batch_for_shader
 from mathutils import Matrix
 
 from ..core.errors import ImplicitArapError
+from ..core.shape.mesh import sides
 from ..scene import patches, selection, watching
 from ..scene.colours import Tint
 from ..scene.tints import HeldSurface
@@ -58,8 +59,7 @@ def _filled(tint: Tint) -> gpu.types.GPUBatch:
 
 
 def _outlined(tint: Tint) -> gpu.types.GPUBatch:
-    edges = tint.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-    return _batch("LINES", tint.vertices, tint.colours * [0.3, 0.3, 0.3, 0.6], edges)
+    return _batch("LINES", tint.vertices, tint.colours * [0.3, 0.3, 0.3, 0.6], sides(tint.triangles))
 
 
 def _batch(kind: str, vertices: np.ndarray, colours: np.ndarray, indices: np.ndarray) -> gpu.types.GPUBatch:

@@ -11,7 +11,7 @@ import torch
 from ..binding.binding import Binding
 from ..deformation.coupling import Coupling
 from ..deformation.space import SpaceSolver
-from ..device import choose_device, fall_back
+from ..device import on_device
 from ..errors import InputError
 from ..handles import Handle, checked_handles
 from ..poser import solver_type
@@ -20,7 +20,7 @@ from ..settings import Settings
 from ..shape.body import make_body
 from ..shape.fitted import PROXY_POINTS, FittedShape
 from ..shape.frame import HALF_SIZE, bounds
-from ..shape.mesh import checked_mesh, checked_weights
+from ..shape.mesh import checked_mesh, checked_weights, surface_points
 from ..shape.proxy import make_proxy
 from ..shape.solid import Solid
 from .field import SURFACE_RESOLUTION, Deformation, Field
@@ -60,7 +60,7 @@ def deform_field(
 
     report(_STAGE, 0.0)
     field, home = copy.deepcopy(field), field.device
-    view = FieldView(field, vertices[np.unique(triangles)])
+    view = FieldView(field, surface_points(vertices, triangles))
     handles, points = on_surface(handles, view), view.frame.into(vertices)
     solid = Solid(make_proxy(points, triangles, PROXY_POINTS))
     report(_STAGE, 0.6)
@@ -76,11 +76,7 @@ def deform_field(
         assert isinstance(solver, SpaceSolver)
         return solver.network
 
-    device = choose_device(chosen.device)
-    try:
-        network = train(device)
-    except (RuntimeError, TypeError) as error:
-        network = train(fall_back(device, error))
+    network = on_device(chosen.device, train)
     deformation = Deformation(network.cpu(), view.frame)
     low, high = bounds(deformation(torch.from_numpy(view.frame.out_of(solid.points))).numpy())
     margin = (1 - HALF_SIZE) / view.frame.scale

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..device import choose_device, fall_back
+from ..device import on_device
 from ..progress import Progress, silent
 from ..settings import Settings
 from ..shape.fitted import DETAILED_PROXY_POINTS, PROXY_POINTS
 from ..shape.frame import Frame
-from ..shape.mesh import checked_mesh
+from ..shape.mesh import checked_mesh, surface_points
 from ..shape.proxy import make_proxy
 from ..shape.solid import Solid
 from .eikonal import train_eikonal
@@ -35,17 +35,11 @@ def fit_field(vertices: Any, faces: Any, *, progress: Progress | None = None, **
         chosen = Settings.of(**_GRID_BUDGET | {name: value for name, value in settings.items() if value is not None})
     vertices, triangles = checked_mesh(vertices, faces)
     report(_STAGE, 0.0)
-    used = np.zeros(len(vertices), bool)
-    used[triangles] = True
-    frame = Frame.around(vertices[used])
+    frame = Frame.around(surface_points(vertices, triangles))
     detail = PROXY_POINTS if chosen.preset == "draft" else DETAILED_PROXY_POINTS
     solid = Solid(make_proxy(frame.into(vertices), triangles, detail))
     fit = _fit_fourier if chosen.preset == "paper" else _fit_grids
-    device = choose_device(chosen.device)
-    try:
-        network = fit(solid, chosen, device, report)
-    except (RuntimeError, TypeError) as error:
-        network = fit(solid, chosen, fall_back(device, error), report)
+    network = on_device(chosen.device, lambda device: fit(solid, chosen, device, report))
     return undeformed(network.cpu(), frame)
 
 

@@ -14,7 +14,7 @@ from ..progress import Progress
 from ..settings import Settings
 from .body import Body, make_body
 from .frame import Frame
-from .mesh import used_vertices
+from .mesh import surface_points
 from .proxy import make_proxy
 from .solid import Solid
 
@@ -38,8 +38,7 @@ def fit_shape(
 ) -> FittedShape:
     """Fits a checked mesh, or reads the fit from the cache."""
     progress("Reading the shape", 0.0)
-    used = used_vertices(len(vertices), triangles)
-    frame = Frame.around(vertices if used.all() else vertices[used])
+    frame = Frame.around(surface_points(vertices, triangles))
     vertices = frame.into(vertices)
 
     is_paper, width, generator = (

@@ -51,6 +51,12 @@ def used_vertices(count: int, triangles: np.ndarray) -> np.ndarray:
     return used
 
 
+def surface_points(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    """The vertices that faces use."""
+    used = used_vertices(len(vertices), triangles)
+    return vertices if used.all() else vertices[used]
+
+
 def area_vectors(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     """(F, 3): each triangle's normal times its area."""
     first, second, third = (vertices.take(corner, axis=0) for corner in triangles.T)
