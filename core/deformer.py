@@ -11,8 +11,8 @@ from .handles import Handle, checked_handles
 from .limbs import Limb
 from .numerics.device import choose_device, fall_back, one_core_left_free
 from .patches.display import PatchMesh, patch_mesh, shown_patches
-from .posing.ensemble import Ensemble
-from .posing.subject import Subject
+from .posing.islands import Islands
+from .posing.pose_input import PoseInput
 from .posing.warnings import warn_of_unused_contact
 from .progress import Progress, silent
 from .settings import Settings
@@ -69,22 +69,22 @@ class Deformer:
     ) -> None:
         chosen, listed = Settings.of(**settings), checked_handles(handles)
         self._start(
-            Subject.of(vertices, faces, limbs, mask, stiffness, hidden, separate), listed, chosen, progress or silent
+            PoseInput.of(vertices, faces, limbs, mask, stiffness, hidden, separate), listed, chosen, progress or silent
         )
 
     @classmethod
-    def _of(cls, subject: Subject, handles: list[Handle], settings: Settings, progress: Progress) -> "Deformer":
-        """For a subject that has had a head start."""
+    def _of(cls, pose_input: PoseInput, handles: list[Handle], settings: Settings, progress: Progress) -> "Deformer":
+        """For an input that has had a head start."""
         deformer = cls.__new__(cls)
-        deformer._start(subject, handles, settings, progress)
+        deformer._start(pose_input, handles, settings, progress)
         return deformer
 
-    def _start(self, subject: Subject, handles: list[Handle], settings: Settings, progress: Progress) -> None:
-        self._subject, self._handles, self._settings = subject, handles, settings
+    def _start(self, pose_input: PoseInput, handles: list[Handle], settings: Settings, progress: Progress) -> None:
+        self._input, self._handles, self._settings = pose_input, handles, settings
         warn_of_unused_contact(settings)
         self._device = choose_device(settings.device)
-        self._ensemble: Ensemble | None = None
-        self._guarded(lambda ensemble: ensemble.bind(handles, progress))
+        self._islands: Islands | None = None
+        self._guarded(lambda islands: islands.bind(handles, progress))
 
     @property
     def device(self) -> str:
@@ -100,7 +100,7 @@ class Deformer:
         to go on from the last pose, as the frames of an animation should.
         """
         listed = checked_handles(handles)
-        return self._guarded(lambda ensemble: ensemble.solve(listed, warm_start, progress or silent))
+        return self._guarded(lambda islands: islands.solve(listed, warm_start, progress or silent))
 
     def preview(self, handles: Iterable[Handle]) -> np.ndarray:
         """A quick step from the last pose towards that of `handles`, to be called all through a drag."""
@@ -109,31 +109,31 @@ class Deformer:
     def patch_mesh(self) -> PatchMesh:
         """Patches of the chosen radius and density on the surface, with their approximation error."""
 
-        def shown(ensemble: Ensemble) -> PatchMesh:
-            if not ensemble.posers:
-                ensemble.bind(self._handles, silent)
-            return patch_mesh(*(shown_patches(poser.shape, self._settings) for poser in ensemble.posers))
+        def shown(islands: Islands) -> PatchMesh:
+            if not islands.solvers:
+                islands.bind(self._handles, silent)
+            return patch_mesh(*(shown_patches(solver.shape, self._settings) for solver in islands.solvers))
 
         return self._guarded(shown)
 
     def _preview(self, handles: Iterable[Handle], only: np.ndarray | None) -> tuple[np.ndarray, bool]:
         """All vertices or `only` some, and whether more previews would change nothing that shows."""
         listed = checked_handles(handles)
-        return self._guarded(lambda each: (each.preview(listed, only), all(poser.settled for poser in each.posers)))
+        return self._guarded(lambda each: (each.preview(listed, only), all(solver.settled for solver in each.solvers)))
 
     def _prepare(self, handles: Iterable[Handle], progress: Progress) -> None:
         """Does ahead of time what the first preview or pose of these handles would wait for."""
         listed = checked_handles(handles)
         self._guarded(lambda each: each.prepare(listed, progress))
 
-    def _guarded(self, work: Callable[[Ensemble], Result]) -> Result:
+    def _guarded(self, work: Callable[[Islands], Result]) -> Result:
         """If a GPU fails, does `work` again on the CPU."""
         # The paper's networks are large enough to keep every core busy.
         cores = nullcontext if self._settings.preset == "paper" else one_core_left_free
         while True:
             try:
                 with cores(), torch.inference_mode(False):
-                    self._ensemble = self._ensemble or Ensemble(self._subject, self._settings, self._device)
-                    return work(self._ensemble)
+                    self._islands = self._islands or Islands(self._input, self._settings, self._device)
+                    return work(self._islands)
             except (RuntimeError, MemoryError, TypeError) as error:  # MPS refuses an operation with a TypeError
-                self._device, self._ensemble = fall_back(self._device, error), None
+                self._device, self._islands = fall_back(self._device, error), None

@@ -90,7 +90,7 @@ def _solve_frames(
         if poses:  # the first frame fits the shape, and shows the engine's own stages
             progress(f"Baking {len(frames)} frames", len(poses) / len(frames))
         job = worker.client().solve(
-            request.subject, now.handles, request.settings, limbs=now.limbs, warm_start=bool(poses), metrics=False
+            request.input_mesh, now.handles, request.settings, limbs=now.limbs, warm_start=bool(poses), metrics=False
         )
         yield job
         poses.append(request.figure.offsets(job.result()["vertices"]))

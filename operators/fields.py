@@ -130,7 +130,7 @@ class IMPLICIT_ARAP_OT_export_field(_FileDialog, bpy.types.Operator):
         shown, slack = request.figure.shown(), _VISIBLE_DIFFERENCE * request.figure.diagonal
         arguments = {"handles": request.handles, "settings": request.settings, "field": linked_field.source_of(request)}
         job = worker.client().request(
-            "save_deformed", request.subject, limbs=request.limbs, path=str(target), **arguments
+            "save_deformed", request.input_mesh, limbs=request.limbs, path=str(target), **arguments
         )
         yield job
         if np.linalg.norm(job.result()["vertices"] - shown, axis=1).max() > slack:

@@ -12,7 +12,7 @@ from ..limbs import Limb, scaled_limb
 from ..numerics import rotations
 from ..shape.fitted import FittedShape
 from ..shape.mesh import lengths, sum_by
-from ..skeleton.articulation import Stance
+from ..skeleton.articulation import SkeletonPose
 from ..skeleton.skeleton import Skeleton
 from .regions import HandleRegion, is_turned, region_of, vertex_region
 
@@ -20,7 +20,7 @@ _DISAGREEMENT = 2e-4
 _FARTHEST = 1e4
 _LARGEST_SCALE = 1000
 _MOST_NAMES = 8
-_MASK_FIRMNESS = 0.5  # eases the deformation in from the mask's border
+_MASK_ADDED_MASS = 0.5  # eases the deformation in from the mask's border
 _MASK = Handle(name="the mask", vertices=[0])
 
 
@@ -28,7 +28,7 @@ _MASK = Handle(name="the mask", vertices=[0])
 class BoundPose:
     pose: Pose  # of the handles and the bones
     of_handles: Pose
-    stance: Stance | None
+    skeleton_pose: SkeletonPose | None
 
 
 class Binding:
@@ -42,27 +42,27 @@ class Binding:
     ) -> None:
         self._shape, self._handles = shape, handles
         self._regions = [region_of(handle, shape) for handle in handles]
-        bonds = shape.body.bonds
+        bonds = shape.volume.bonds
         if len(idle := np.setdiff1d(bonds, bonds[np.concatenate([region.samples for region in self._regions])])):
-            moving = ~np.isin(bonds, idle)[shape.body.sample_of_vertex]  # a separate part without a handle stays
+            moving = ~np.isin(bonds, idle)[shape.volume.sample_of_vertex]  # a separate part without a handle stays
             mask = moving.astype(np.float32) if mask is None else mask * moving
         self.mask = mask
         if mask is not None and (fixed := mask == 0).any():
-            fixed_samples = shape.body.per_sample(fixed) > 0.5
+            fixed_samples = shape.volume.per_sample(fixed) > 0.5
             self._regions = [region.without(fixed, fixed_samples) for region in self._regions]
-            self._regions.append(replace(vertex_region(np.flatnonzero(fixed), shape), firmness=_MASK_FIRMNESS))
+            self._regions.append(replace(vertex_region(np.flatnonzero(fixed), shape), added_mass=_MASK_ADDED_MASS))
         regions, numbers = self._regions, np.arange(len(self._regions))
-        firmness = np.zeros(len(shape.body.points))
+        added_mass = np.zeros(len(shape.volume.points))
         for region in regions:
-            firmness[region.firm] = np.maximum(firmness[region.firm], region.firmness)
+            added_mass[region.stiffened] = np.maximum(added_mass[region.stiffened], region.added_mass)
         self.constraints = self._of_handles = Constraints(
             points=np.concatenate([region.points for region in regions]),
             samples=np.concatenate([region.samples for region in regions]),
             owners=np.repeat(numbers, [len(region.points) for region in regions]),
             soft=np.concatenate([np.isin(region.samples, region.core) for region in regions]),
-            inner=np.repeat([region.is_bone for region in regions], [len(region.points) for region in regions]),
+            on_bone=np.repeat([region.is_bone for region in regions], [len(region.points) for region in regions]),
             oriented=np.array([region.oriented for region in regions]),
-            firmness=firmness,
+            added_mass=added_mass,
             attached=np.concatenate(
                 [region.samples[: None if handle.attached else 0] for handle, region in self._pairs(handles)]
             ),
@@ -71,7 +71,7 @@ class Binding:
         if limbs:
             framed = [scaled_limb(limb, shape.frame.scale, shape.frame.center) for limb in limbs]
             rigid = np.array([handle.points is None for handle, _ in self._pairs(handles)])
-            self._skeleton = Skeleton(shape.body, framed, self.constraints, rigid, contact)
+            self._skeleton = Skeleton(shape.volume, framed, self.constraints, rigid, contact)
             self.constraints = self._skeleton.constraints
         in_turn = np.concatenate([region.vertices for region in regions])
         distinct, self._slots = np.unique(in_turn, return_inverse=True)
@@ -92,15 +92,15 @@ class Binding:
         pose = self._pose_of_handles(handles, previous.of_handles if previous else None)
         if self._skeleton is None:
             return BoundPose(pose, pose, None)
-        extended, stance = self._skeleton.extended(pose, previous.stance if previous else None, quick)
-        return BoundPose(extended, pose, stance)
+        extended, skeleton_pose = self._skeleton.extended(pose, previous.skeleton_pose if previous else None, quick)
+        return BoundPose(extended, pose, skeleton_pose)
 
     def _pose_of_handles(self, handles: list[Handle], previous: Pose | None) -> Pose:
         """A rotation that is only implied by targets takes its whole turns from the `previous` pose."""
         pairs = self._pairs(handles)
         shifts = [self._shifts(handle, region, region.points, region.point_rows) for handle, region in pairs]
         turns = np.array([handle.turn for handle, _ in pairs] + [np.zeros(3)])
-        growths = np.log([np.linalg.det(handle.stretch) for handle, _ in pairs] + [1.0]) / 3
+        log_scales = np.log([np.linalg.det(handle.stretch) for handle, _ in pairs] + [1.0]) / 3
         stated = [region.oriented and handle.targets is None for handle, region in pairs]
         guide = turns[stated.index(True)] if any(stated) else None
         for number, (handle, region) in enumerate(pairs):
@@ -108,7 +108,7 @@ class Binding:
                 warn(f"Handle {handle.name!r} is outside the mask, so it moves nothing. Add what it holds to the mask.")
             if np.abs(shifts[number]).max(initial=0) > _FARTHEST:
                 raise handle.error("is moved thousands of times the shape's size. Check its units.")
-            if abs(growths[number]) > np.log(_LARGEST_SCALE):
+            if abs(log_scales[number]) > np.log(_LARGEST_SCALE):
                 raise handle.error(f"is scaled up or down more than {_LARGEST_SCALE} times. Scale the mesh instead.")
             if region.oriented and handle.targets is not None:
                 turn = _best_turn(region.points, shifts[number])
@@ -116,17 +116,17 @@ class Binding:
                 turns[number] = rotations.wound_like(turn, guide if previous is None else previous.turns[number])
         if self._of_handles.oriented.any():
             first = np.argmax(self._of_handles.oriented)
-            turns[-1], growths[-1] = turns[first], growths[first]
+            turns[-1], log_scales[-1] = turns[first], log_scales[first]
         else:
             turn = _best_turn(self._of_handles.points, np.concatenate(shifts))
             turns[-1] = turn if previous is None else rotations.wound_like(turn, previous.turns[-1])
-        swellings = [
+        scale_shifts = [
             0 * region.points
             if handle.scale is None
             else (region.points - region.pivot) @ (handle.stretch - np.eye(3)).T
             for handle, region in pairs
         ]
-        return Pose(np.concatenate(shifts), turns, growths, np.concatenate(swellings))
+        return Pose(np.concatenate(shifts), turns, log_scales, np.concatenate(scale_shifts))
 
     def held_shifts(self, handles: list[Handle]) -> np.ndarray:
         """How far each of the `held` vertices should move. Where handles overlap, their mean."""
@@ -149,12 +149,12 @@ class Binding:
 
     def warn_of_overlap(self, sunk: np.ndarray) -> None:
         """Names the handles that are nearest, through the body, to the samples that are `sunk` in another part."""
-        body, constraints = self._shape.body, self._of_handles
+        volume, constraints = self._shape.volume, self._of_handles
         own = constraints.owners < len(self._handles)
         if len(sunk) and own.any():
-            owner = np.zeros(len(body.points), int)
+            owner = np.zeros(len(volume.points), int)
             owner[constraints.samples[own]] = constraints.owners[own]
-            nearest = body.spread(constraints.samples[own])[1][sunk]
+            nearest = volume.spread(constraints.samples[own])[1][sunk]
             counts = np.bincount(owner[nearest[nearest >= 0]], minlength=len(self._handles))
             names = _names([self._handles[number] for number in np.flatnonzero(counts >= 0.1 * counts.max())])
             warn(f"Handles {names} force one part into another, so those overlap. Move the handles further apart.")

@@ -19,13 +19,13 @@ class Correction:
     """The step goes on beyond a handle's border with the slope it has inside, or the border would show as a seam."""
 
     def __init__(self, shape: FittedShape, held: np.ndarray) -> None:
-        body, samples = shape.body, shape.body.sample_of_vertex
-        slack = 3 * float(np.median(body.reaches))
+        volume, samples = shape.volume, shape.volume.sample_of_vertex
+        slack = 3 * float(np.median(volume.reaches))
         is_free = np.ones(len(samples), bool)
         is_free[held] = False
-        self._held, on_faces = held, ~body.is_loose[held]
-        self._ring = np.flatnonzero(is_free & body.within(samples[held[on_faces]], _WIDTH + slack)[samples])
-        self._border = np.flatnonzero(body.within(samples[self._ring], 2 * slack)[samples[held]] & on_faces)
+        self._held, on_faces = held, ~volume.is_loose[held]
+        self._ring = np.flatnonzero(is_free & volume.within(samples[held[on_faces]], _WIDTH + slack)[samples])
+        self._border = np.flatnonzero(volume.within(samples[self._ring], 2 * slack)[samples[held]] & on_faces)
         if not len(self._border):
             return
         tree = KDTree(shape.vertices[held[self._border]], balanced_tree=False)

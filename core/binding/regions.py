@@ -10,8 +10,8 @@ from ..shape.fitted import FittedShape
 from ..shape.mesh import lengths
 from ..shape.volume_graph import VolumeGraph
 from ..skeleton.bones import spindle
-from .foci import framed, is_scaled
 from .holding import held_vertices, in_ball, piece_nearest
+from .refinement import framed, is_scaled
 
 _ON_VERTEX = 1e-4  # a point this close to a vertex means that vertex
 _ASTRAY = 0.25
@@ -31,8 +31,8 @@ class HandleRegion:
     samples: np.ndarray
     vertices: np.ndarray  # those that must land exactly
     oriented: bool
-    firm: np.ndarray  # the samples to stiffen around, and by how much
-    firmness: float = 0.0
+    stiffened: np.ndarray  # the samples to stiffen around, and by how much
+    added_mass: float = 0.0
     core: np.ndarray = field(default_factory=_NONE.copy)  # the samples in the flesh, which are held only softly
     is_bone: bool = False
     is_tiny: bool = False  # too small to state a rotation by itself, so it has one only if its handle is turned
@@ -63,7 +63,9 @@ def region_of(handle: Handle, shape: FittedShape) -> HandleRegion:
     else:
         inside = framed(handle, shape.frame)
         vertices = held_vertices(inside, shape.vertices, shape.triangles)
-        bare = _NONE if handle.radius is None else _bare_samples(inside, shape, not shape.body.is_loose[vertices].all())
+        bare = (
+            _NONE if handle.radius is None else _bare_samples(inside, shape, not shape.volume.is_loose[vertices].all())
+        )
         if not len(vertices) + len(bare):
             raise handle.error(
                 "holds nothing: no surface is inside its radius. Raise the radius, or place it on the mesh "
@@ -75,17 +77,17 @@ def region_of(handle: Handle, shape: FittedShape) -> HandleRegion:
     if handle.position_only and handle.targets is None:
         nearest = region.samples[[np.argmin(lengths(region.points - region.pivot))]]
         return HandleRegion(
-            region.pivot, region.pivot[None], nearest, _NONE, oriented=False, firm=region.samples, firmness=1.0
+            region.pivot, region.pivot[None], nearest, _NONE, oriented=False, stiffened=region.samples, added_mass=1.0
         )
     if handle.points is None and 0 < len(region.vertices) < 3 and len(region.points) < 3:
         region = replace(region, is_tiny=True, oriented=is_turned(handle))
     if handle.points is None and region.oriented and len(region.points) < _FEWEST_CONSTRAINTS:
-        region = _widened(region, shape.body)
+        region = _widened(region, shape.volume)
     if is_scaled(handle):  # stiff flesh around it would swell too
         return region
     extent = lengths(region.points - region.points.mean(axis=0)).max()
-    thickness = np.median(shape.body.thicknesses[region.samples].clip(1e-3, _THICKEST))
-    return replace(region, firmness=max(1 - extent / (_SMALL * thickness), 0.0))
+    thickness = np.median(shape.volume.thicknesses[region.samples].clip(1e-3, _THICKEST))
+    return replace(region, added_mass=max(1 - extent / (_SMALL * thickness), 0.0))
 
 
 def is_turned(handle: Handle) -> bool:
@@ -94,62 +96,62 @@ def is_turned(handle: Handle) -> bool:
 
 def vertex_region(vertices: np.ndarray, shape: FittedShape, bare: np.ndarray = _NONE) -> HandleRegion:
     """Pins one of `vertices` for each sample that has any, and the `bare` samples themselves."""
-    chosen = np.full(len(shape.body.points), -1)
-    on_faces = vertices[~shape.body.is_loose[vertices]]  # strays and hidden vertices tie nothing
+    chosen = np.full(len(shape.volume.points), -1)
+    on_faces = vertices[~shape.volume.is_loose[vertices]]  # strays and hidden vertices tie nothing
     pinned = on_faces if len(on_faces) + len(bare) else vertices
-    chosen[shape.body.sample_of_vertex[pinned]] = pinned
+    chosen[shape.volume.sample_of_vertex[pinned]] = pinned
     samples = np.flatnonzero(chosen >= 0)
-    points = np.concatenate([shape.vertices[chosen[samples]], shape.body.points[bare]])
+    points = np.concatenate([shape.vertices[chosen[samples]], shape.volume.points[bare]])
     pivot = (shape.vertices[vertices] if len(vertices) else points).mean(axis=0)
     samples = np.append(samples, bare)
     return HandleRegion(
-        pivot, points, samples, vertices, oriented=True, firm=samples, core=bare[shape.body.areas[bare] == 0]
+        pivot, points, samples, vertices, oriented=True, stiffened=samples, core=bare[shape.volume.areas[bare] == 0]
     )
 
 
 def _bare_samples(ball: Handle, shape: FittedShape, holds_vertices: bool) -> np.ndarray:
     """The samples in a ball that no vertex stands for: in the middle of large faces, and in its core."""
-    body = shape.body
-    inside = in_ball(body.points, ball.center, ball.radius)
-    on_surface = body.areas[inside] > 0
-    in_core = lengths(body.points[inside] - ball.center) < _CORE * ball.radius
+    volume = shape.volume
+    inside = in_ball(volume.points, ball.center, ball.radius)
+    on_surface = volume.areas[inside] > 0
+    in_core = lengths(volume.points[inside] - ball.center) < _CORE * ball.radius
     inside = inside[on_surface | in_core & (holds_vertices or on_surface.any())]
     if len(inside) and ball.connected:
-        edges = np.stack(body.graph[inside][:, inside].nonzero(), axis=1)
-        inside = inside[piece_nearest(body.points[inside], edges, ball.center)]
+        edges = np.stack(volume.graph[inside][:, inside].nonzero(), axis=1)
+        inside = inside[piece_nearest(volume.points[inside], edges, ball.center)]
     if holds_vertices:
-        return inside[~body.has_vertex[inside]]
+        return inside[~volume.has_vertex[inside]]
     if len(inside):
         return inside
     # A ball may touch a face between its samples.
-    near = in_ball(body.points, ball.center, ball.radius + 2 * float(np.median(body.reaches)))
-    heights = np.abs(np.einsum("ni,ni->n", ball.center - body.points[near], body.normals[near]))
-    near = near[(body.areas[near] > 0) & (heights <= ball.radius)]
-    return near[np.argsort(lengths(body.points[near] - ball.center))[:1]]
+    near = in_ball(volume.points, ball.center, ball.radius + 2 * float(np.median(volume.reaches)))
+    heights = np.abs(np.einsum("ni,ni->n", ball.center - volume.points[near], volume.normals[near]))
+    near = near[(volume.areas[near] > 0) & (heights <= ball.radius)]
+    return near[np.argsort(lengths(volume.points[near] - ball.center))[:1]]
 
 
 def _bone_region(handle: Handle, shape: FittedShape) -> HandleRegion:
     ends, radius = shape.frame.into(handle.bone), handle.radius * shape.frame.scale
     points = spindle(ends, np.full(2, radius))[0]
-    inside = ~shape.body.outside(points, np.full(len(points), radius))
+    inside = ~shape.volume.outside(points, np.full(len(points), radius))
     if not inside.any():
         raise handle.error("is a bone outside the mesh, so it holds nothing. Move it into the flesh, or remove it.")
-    samples = shape.body.tree.query(points[inside])[1]
-    return HandleRegion(ends[0], points[inside], samples, _NONE, oriented=True, firm=_NONE, is_bone=True)
+    samples = shape.volume.tree.query(points[inside])[1]
+    return HandleRegion(ends[0], points[inside], samples, _NONE, oriented=True, stiffened=_NONE, is_bone=True)
 
 
 def _point_region(handle: Handle, shape: FittedShape) -> HandleRegion:
-    body, points = shape.body, shape.frame.into(handle.points)
-    gaps, nearest = body.tree.query(points, range(1, min(8, len(body.points)) + 1))
+    volume, points = shape.volume, shape.frame.into(handle.points)
+    gaps, nearest = volume.tree.query(points, range(1, min(8, len(volume.points)) + 1))
     if astray := np.count_nonzero(gaps[:, 0] > _ASTRAY):
         raise handle.error(f"has {astray} of its points far from the mesh. Give them in the mesh's own coordinates.")
-    is_near = np.zeros(len(body.points), bool)
+    is_near = np.zeros(len(volume.points), bool)
     is_near[nearest] = True
-    candidates = np.flatnonzero(is_near[body.sample_of_vertex])
+    candidates = np.flatnonzero(is_near[volume.sample_of_vertex])
     distances, found = KDTree(shape.vertices[candidates]).query(points, distance_upper_bound=_ON_VERTEX)
     rows = np.flatnonzero(np.isfinite(distances))
     vertices, samples = candidates[found[rows]], nearest[:, 0].copy()
-    samples[rows] = body.sample_of_vertex[vertices]
+    samples[rows] = volume.sample_of_vertex[vertices]
     pivot = points.mean(axis=0)
     spreads = np.linalg.eigvalsh((points - pivot).T @ (points - pivot))
     oriented = bool(spreads[1] > 1e-4 * spreads[2] + 1e-10)
@@ -158,8 +160,8 @@ def _point_region(handle: Handle, shape: FittedShape) -> HandleRegion:
     )
 
 
-def _widened(region: HandleRegion, body: VolumeGraph) -> HandleRegion:
-    ring = np.setdiff1d(body.graph[region.samples].indices, region.samples)
+def _widened(region: HandleRegion, volume: VolumeGraph) -> HandleRegion:
+    ring = np.setdiff1d(volume.graph[region.samples].indices, region.samples)
     return replace(
-        region, points=np.concatenate([region.points, body.points[ring]]), samples=np.append(region.samples, ring)
+        region, points=np.concatenate([region.points, volume.points[ring]]), samples=np.append(region.samples, ring)
     )

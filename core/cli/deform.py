@@ -1,13 +1,13 @@
 """Pose a mesh or a field with the handles in a file."""
 
 import argparse
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from ..errors import InputError
 from ..fields.suffixes import FIELD_SUFFIXES, OWN_SUFFIX
 from ..files.handle_file import load_handles, load_limbs
 from ..files.meshes import READ_SUFFIXES, WRITE_SUFFIXES, check_output, write_posed
-from ..numerics.threads import meanwhile
 from ..settings import Settings
 from .console import Console
 from .field_input import add_field_flags, given_field
@@ -44,18 +44,19 @@ def _deform_mesh(arguments: argparse.Namespace, console: Console) -> None:
             f"Read {len(mesh.vertices):,} vertices, {len(mesh.triangles):,} triangles, {len(handles):,} handles"
         )
 
-        from ..posing.subject import Subject
+        from ..posing.pose_input import PoseInput
 
-        subject = Subject.of(mesh.vertices, mesh.triangles, limbs, None, None, None, None)
-        subject.sample(handles, settings.cache)
+        pose_input = PoseInput.of(mesh.vertices, mesh.triangles, limbs, None, None, None, None)
+        pose_input.sample(handles, settings.cache)
 
     from ..deformer import Deformer
     from ..metrics import measure
     from ..numerics.device import latest_device
 
-    posed = Deformer._of(subject, handles, settings, console.progress).solve(handles, progress=console.progress)
-    del subject  # it holds several copies of a large mesh
-    with meanwhile(lambda: measure(mesh.vertices, posed, mesh.triangles, handles)) as figures:
+    posed = Deformer._of(pose_input, handles, settings, console.progress).solve(handles, progress=console.progress)
+    del pose_input  # it holds several copies of a large mesh
+    with ThreadPoolExecutor(1) as executor:
+        figures = executor.submit(measure, mesh.vertices, posed, mesh.triangles, handles)
         write_posed(arguments.output, mesh, posed)
     console.note(f"Wrote {arguments.output}, posed on {latest_device()}")
     console.figures(figures.result())

@@ -23,9 +23,11 @@ class Constraints:
     samples: np.ndarray  # for each point, the sample of the body that it belongs with
     owners: np.ndarray  # for each point, the number of its handle
     soft: np.ndarray  # for each point, whether it is flesh inside a ball, which need not be met
-    inner: np.ndarray  # for each point, whether it is on a bone
+    on_bone: np.ndarray  # for each point, whether it is on a bone
     oriented: np.ndarray  # for each handle, whether it fixes a rotation
-    firmness: np.ndarray  # for each sample, from 0 to 1: how much to stiffen around it, so that no handle pulls a spike
+    added_mass: (
+        np.ndarray
+    )  # for each sample, from 0 to 1: how much to stiffen around it, so that no handle pulls a spike
     attached: np.ndarray  # the samples of the handles that count as one between loose parts
 
     def ownership(self) -> sparse.csr_array:
@@ -37,8 +39,8 @@ class Constraints:
 class Pose:
     shifts: np.ndarray  # for each constraint, its target less its point
     turns: np.ndarray  # a rotation vector for each handle, whole turns included, and a last one for the whole shape
-    growths: np.ndarray  # likewise, the logarithm of the scale
-    swellings: np.ndarray  # for each constraint, the shift that its handle's scale alone would give it
+    log_scales: np.ndarray  # likewise, the logarithm of the scale
+    scale_shifts: np.ndarray  # for each constraint, the shift that its handle's scale alone would give it
 
     def same_as(self, other: "Pose") -> bool:
         return np.array_equal(self.shifts, other.shifts) and np.array_equal(self.turns, other.turns)

@@ -39,7 +39,7 @@ class SpaceSolver(Generic[Net]):
             samples=constraints.samples[hard],
             owners=constraints.owners[hard],
             soft=constraints.soft[hard],
-            inner=constraints.inner[hard],
+            on_bone=constraints.on_bone[hard],
         )
         self.network = self._untrained()
 
@@ -63,7 +63,7 @@ class SpaceSolver(Generic[Net]):
         """What the patch at each origin counts for. The sum is one."""
         if self._stiffness is None:
             return torch.full_like(origins[:, 0], 1 / len(origins))
-        masses = STIFFEST ** self._stiffness[self._shape.body.tree.query(origins.cpu().numpy())[1]]
+        masses = STIFFEST ** self._stiffness[self._shape.volume.tree.query(origins.cpu().numpy())[1]]
         return self._tensor(masses / masses.sum())
 
     def _tensor(self, array: np.ndarray) -> Tensor:

@@ -65,7 +65,7 @@ class StandardSolver(GraphSolver):
     def displacements(self, only: np.ndarray | None) -> np.ndarray:
         moved, shape, rows = super().displacements(only), self._shape, slice(None) if only is None else only
         if (trained := self._trained) is not None:
-            moved += self._mlp.displacements(trained, shape.vertices[rows], shape.body.sample_of_vertex[rows])
+            moved += self._mlp.displacements(trained, shape.vertices[rows], shape.volume.sample_of_vertex[rows])
         return moved
 
     def displacements_at(self, points: np.ndarray, samples: np.ndarray) -> np.ndarray:
@@ -74,7 +74,7 @@ class StandardSolver(GraphSolver):
 
     def overlaps(self) -> np.ndarray:
         """The samples that contact has left deep in another part; none if they are too few to show."""
-        (depth, least), areas = _FORCED, self._shape.body.areas
+        (depth, least), areas = _FORCED, self._shape.volume.areas
         sunk = self._collider.sunk(self._samples(self._last, self._trained), depth)
         return sunk if areas[sunk].sum() > least * areas.sum() else sunk[:0]
 
@@ -117,14 +117,14 @@ class StandardSolver(GraphSolver):
 
     def _samples(self, fit: Fit, trained: Trained | None) -> np.ndarray:
         """Where the body's samples are."""
-        points = self._shape.body.points
+        points = self._shape.volume.points
         each = np.arange(len(points))
         posed = points + SkinnedPoints(self._subspace.graph, points, each).displacements(fit.coefficients, often=False)
         return posed + self._mlp.displacements(trained, points, each) if trained else posed
 
     @cached_property
     def _collider(self) -> Collider:
-        return Collider(self._shape.body, self._subspace.graph)
+        return Collider(self._shape.volume, self._subspace.graph)
 
     @cached_property
     def _mlp(self) -> DeformationMLP:

@@ -71,7 +71,7 @@ def deform_field(
     report(_STAGE, 0.6)
     shape = FittedShape(view.frame, points, triangles, make_volume_graph(solid, points), view)
     binding = Binding(shape, handles, checked_limbs(limbs), mask)
-    stiffness = None if stiffness is None else shape.body.per_sample(stiffness)
+    stiffness = None if stiffness is None else shape.volume.per_sample(stiffness)
 
     def train(device: torch.device) -> Coupling:
         view.to(device)

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import ImplicitArapError
 from ..handles import Handle
 from ..numerics.wrong_gpu import wrong_gpu_note
-from ..process.client import Client, Subject
+from ..process.client import Client, InputMesh
 from ..process.jobs import Job
 from ..storage.atomic import atomic_write
 
@@ -69,11 +69,11 @@ def try_client(client: Client, job: Job) -> dict[str, Any]:
     return description | {"device": "cpu", "wrong_gpu": gpu}
 
 
-def _posed(client: Client, job: Job, tube: Subject, device: str) -> dict[str, Any]:
+def _posed(client: Client, job: Job, tube: InputMesh, device: str) -> dict[str, Any]:
     return job.follow(client.solve(tube, _HANDLES, _SETTINGS | {"device": device}, metrics=False))
 
 
-def _tube() -> Subject:
+def _tube() -> InputMesh:
     """Closed, along z."""
     ring, side = np.divmod(np.arange(_RINGS * _SIDES), _SIDES)
     angle = 2 * np.pi * side / _SIDES
@@ -81,4 +81,4 @@ def _tube() -> Subject:
     a, b = (ring * _SIDES + side)[:-_SIDES], (ring * _SIDES + (side + 1) % _SIDES)[:-_SIDES]
     walls = np.column_stack([a, b, b + _SIDES, a, b + _SIDES, a + _SIDES]).reshape(-1, 3)
     cap = np.arange(1, _SIDES - 1)[:, None] * [0, 1, 1] + [0, 0, 1]
-    return Subject(vertices, np.vstack([walls, cap[:, ::-1], cap + len(vertices) - _SIDES]))
+    return InputMesh(vertices, np.vstack([walls, cap[:, ::-1], cap + len(vertices) - _SIDES]))

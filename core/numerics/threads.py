@@ -3,18 +3,10 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-@contextmanager
-def meanwhile(work: Callable[[], Result]) -> Iterator[Future[Result]]:
-    """Does `work` beside the body of the `with`, whose end waits for it."""
-    with ThreadPoolExecutor(1) as pool:
-        yield pool.submit(work)
 
 
 def ahead(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

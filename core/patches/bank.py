@@ -35,12 +35,12 @@ class Bank:
 
 def make_bank(shape: FittedShape, settings: Settings, fineness: np.ndarray) -> Bank:
     """Where a sample's `fineness` is below one, patches are that much smaller and closer together."""
-    body = shape.body
-    samples = _origins(body, settings, fineness)
+    volume = shape.volume
+    samples = _origins(volume, settings, fineness)
     radii = settings.radius * fineness[samples]
     patches, normals = anchored_patches(shape, samples, radii, settings)
-    patch_of_sample = _nearest_patches(body, samples)
-    areas, volumes = (np.bincount(patch_of_sample, amounts, len(samples)) for amounts in (body.areas, body.volumes))
+    patch_of_sample = _nearest_patches(volume, samples)
+    areas, volumes = (np.bincount(patch_of_sample, amounts, len(samples)) for amounts in (volume.areas, volume.volumes))
     return Bank(patches, normals, radii, samples, areas, volumes, patch_of_sample)
 
 
@@ -48,10 +48,10 @@ def anchored_patches(
     shape: FittedShape, samples: np.ndarray, radii: np.ndarray, settings: Settings
 ) -> tuple[Patches, np.ndarray]:
     """Projected patches in float64 on the CPU, each centred on its sample, and their (P, 3) normals."""
-    body, patches = shape.body, projected_patches(shape, samples, radii, settings)
+    volume, patches = shape.volume, projected_patches(shape, samples, radii, settings)
     vertices = patches.vertices.cpu().numpy().astype(np.float64)
     # The patch is a stencil for the deformation at its sample, so it goes back there from the offset of a sheet.
-    vertices += (body.points[samples] - vertices[:, 0])[:, None]
+    vertices += (volume.points[samples] - vertices[:, 0])[:, None]
     corners = vertices[:, patches.disk.triangles]
     facing = np.cross(corners[:, :, 1] - corners[:, :, 0], corners[:, :, 2] - corners[:, :, 0]).sum(axis=1)
     flat = patches.disk.points[patches.disk.triangles]
@@ -59,28 +59,28 @@ def anchored_patches(
     # On a part thinner than the radius or on the medial axis, projection folds a patch; and the field does not resolve
     # a slit, or the face of a flat sheet exactly. The flat disk serves there.
     strays = lengths(vertices - vertices[:, :1]).max(axis=1) > 1.5 * radii
-    askew = (body.areas[samples] > 0) & (np.einsum("pi,pi->p", unit(facing), body.normals[samples]) < _ASKEW)
+    askew = (volume.areas[samples] > 0) & (np.einsum("pi,pi->p", unit(facing), volume.normals[samples]) < _ASKEW)
     folded = ~(lengths(facing) > 0.5 * flat_areas) | strays | askew
-    normals = np.where(folded[:, None], body.normals[samples], unit(facing))
+    normals = np.where(folded[:, None], volume.normals[samples], unit(facing))
     normals[lengths(normals) < 0.5] = 0, 0, 1
-    origins, directions, sizes = (torch.from_numpy(part[folded]) for part in (body.points[samples], normals, radii))
+    origins, directions, sizes = (torch.from_numpy(part[folded]) for part in (volume.points[samples], normals, radii))
     vertices[folded] = aligned(patches.disk, origins, directions, sizes[:, None, None]).numpy()
     return Patches(torch.from_numpy(vertices), patches.levels.cpu(), patches.disk), normals
 
 
 def projected_patches(shape: FittedShape, samples: np.ndarray, radii: np.ndarray, settings: Settings) -> Patches:
     """A patch at each of the body's `samples`: on the zero level set, or for an inner one on its own."""
-    body, device = shape.body, next(shape.field.parameters()).device
-    lifted = body.points[samples] + SHEET_OFFSET * body.on_sheet[samples, None] * body.normals[samples]
+    volume, device = shape.volume, next(shape.field.parameters()).device
+    lifted = volume.points[samples] + SHEET_OFFSET * volume.on_sheet[samples, None] * volume.normals[samples]
     origins, sizes = (torch.tensor(part.astype(np.float32), device=device) for part in (lifted, radii[:, None, None]))
-    levels = values_and_gradients(shape.field, origins)[0] * torch.tensor(body.depths[samples] > 0, device=device)
+    levels = values_and_gradients(shape.field, origins)[0] * torch.tensor(volume.depths[samples] > 0, device=device)
     disk = make_disk(settings.density, settings.disk, np.random.default_rng(settings.seed))
     return make_patches(shape.field, origins, disk, sizes, levels, _PROJECTION_STEPS)
 
 
-def spread_evenly(body: VolumeGraph, amounts: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+def spread_evenly(volume: VolumeGraph, amounts: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
     """At most `count` samples, each standing for an equal share of `amounts`."""
-    order = z_order(body.points)
+    order = z_order(volume.points)
     order = order[amounts[order] > 0]
     running = np.cumsum(amounts[order])
     if not len(order) or not count:
@@ -88,22 +88,22 @@ def spread_evenly(body: VolumeGraph, amounts: np.ndarray, count: int, random: np
     return order[np.unique(np.searchsorted(running, (np.arange(count) + random.random()) * running[-1] / count))]
 
 
-def _origins(body: VolumeGraph, settings: Settings, fineness: np.ndarray) -> np.ndarray:
+def _origins(volume: VolumeGraph, settings: Settings, fineness: np.ndarray) -> np.ndarray:
     random = np.random.default_rng(settings.seed)
 
     def spread(amounts: np.ndarray, count: int) -> np.ndarray:
         finer = amounts / fineness**2
-        return spread_evenly(body, finer, round(count * finer.sum() / (amounts.sum() or 1)), random)
+        return spread_evenly(volume, finer, round(count * finer.sum() / (amounts.sum() or 1)), random)
 
-    inside = body.volumes * (body.areas == 0)
+    inside = volume.volumes * (volume.areas == 0)
     inner = min(int(settings.off_surface * settings.patches), np.count_nonzero(inside))
-    chosen = np.append(spread(inside, inner), spread(body.areas, settings.patches - inner))
-    piece = components(len(body.points), body.edges)
+    chosen = np.append(spread(inside, inner), spread(volume.areas, settings.patches - inner))
+    piece = components(len(volume.points), volume.edges)
     chosen = np.append(chosen, np.delete(np.unique(piece, return_index=True)[1], piece[chosen]))
-    return np.pad(chosen[z_order(body.points[chosen])], (0, -len(chosen) % BLOCK), "edge")
+    return np.pad(chosen[z_order(volume.points[chosen])], (0, -len(chosen) % BLOCK), "edge")
 
 
-def _nearest_patches(body: VolumeGraph, samples: np.ndarray) -> np.ndarray:
-    number = np.zeros(len(body.points), np.int64)
+def _nearest_patches(volume: VolumeGraph, samples: np.ndarray) -> np.ndarray:
+    number = np.zeros(len(volume.points), np.int64)
     number[samples] = np.arange(len(samples))
-    return number[body.spread(samples)[1]]
+    return number[volume.spread(samples)[1]]

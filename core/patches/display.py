@@ -45,5 +45,5 @@ def patch_mesh(*sets: tuple[Field, Patches, Frame]) -> PatchMesh:
 
 def shown_patches(shape: FittedShape, settings: Settings) -> tuple[Field, Patches, Frame]:
     """Patches all over the surface, as large as they are on ordinary parts."""
-    samples = spread_evenly(shape.body, shape.body.areas, _SHOWN, np.random.default_rng(settings.seed))
+    samples = spread_evenly(shape.volume, shape.volume.areas, _SHOWN, np.random.default_rng(settings.seed))
     return shape.field, projected_patches(shape, samples, np.full(len(samples), settings.radius), settings), shape.frame

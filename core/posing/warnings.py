@@ -31,7 +31,7 @@ def warn_of_long_triangles(shape: FittedShape, solver: Solver, displacements: np
     if not len(edges):
         return False
     middles = shape.vertices[edges].mean(axis=1)
-    bent = solver.displacements_at(middles, shape.body.walk(shape.body.sample_of_vertex[edges[:, 0]], middles))
+    bent = solver.displacements_at(middles, shape.volume.walk(shape.volume.sample_of_vertex[edges[:, 0]], middles))
     if too_long := bool(lengths(bent - displacements[edges].mean(axis=1)).max() > _SAG):
         warn("Some of the mesh's triangles are too long to bend as this pose needs. Subdivide the mesh there.")
     return too_long

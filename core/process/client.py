@@ -25,7 +25,7 @@ _LOG_LINES = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class InputMesh:
     """The mesh to pose. It is sent once, however many requests name it, so its arrays must not change."""
 
     vertices: np.ndarray
@@ -44,7 +44,7 @@ class _Request:
     number: int
     kind: str
     arguments: Message
-    subject: Subject | None
+    input_mesh: InputMesh | None
     job: Job
 
 
@@ -59,7 +59,7 @@ class Client:
         self._lock = threading.Lock()
         self._dispatcher: threading.Thread | None = None
         self._connection: Connection | None = None
-        self._sent: Subject | None = None
+        self._sent: InputMesh | None = None
 
     @property
     def pid(self) -> int | None:
@@ -73,7 +73,7 @@ class Client:
 
     def solve(
         self,
-        subject: Subject,
+        input_mesh: InputMesh,
         handles: Sequence[Handle],
         settings: Mapping[str, Any],
         *,
@@ -84,17 +84,22 @@ class Client:
     ) -> Job:
         """Gives `vertices` and `device`, and `metrics` if asked for. With `field`, that is deformed."""
         options = {"limbs": limbs, "warm_start": warm_start, "metrics": metrics, "field": field}
-        return self.request("solve", subject, handles=handles, settings=dict(settings), **options)
+        return self.request("solve", input_mesh, handles=handles, settings=dict(settings), **options)
 
     def prepare(
-        self, subject: Subject, handles: Sequence[Handle], settings: Mapping[str, Any], *, limbs: Sequence[Limb] = ()
+        self,
+        input_mesh: InputMesh,
+        handles: Sequence[Handle],
+        settings: Mapping[str, Any],
+        *,
+        limbs: Sequence[Limb] = (),
     ) -> Job:
         """Does the work that comes before a first pose or preview of these handles."""
-        return self.request("prepare", subject, handles=handles, settings=dict(settings), limbs=limbs)
+        return self.request("prepare", input_mesh, handles=handles, settings=dict(settings), limbs=limbs)
 
     def preview(
         self,
-        subject: Subject,
+        input_mesh: InputMesh,
         handles: Sequence[Handle],
         settings: Mapping[str, Any],
         *,
@@ -106,19 +111,24 @@ class Client:
         Gives `vertices`, and `settled` once more previews would change nothing that shows.
         With `only`, it gives just the vertices of these indices.
         """
-        return self.request("preview", subject, handles=handles, settings=dict(settings), limbs=limbs, only=only)
+        return self.request("preview", input_mesh, handles=handles, settings=dict(settings), limbs=limbs, only=only)
 
     def patches(
-        self, subject: Subject, handles: Sequence[Handle], settings: Mapping[str, Any], *, limbs: Sequence[Limb] = ()
+        self,
+        input_mesh: InputMesh,
+        handles: Sequence[Handle],
+        settings: Mapping[str, Any],
+        *,
+        limbs: Sequence[Limb] = (),
     ) -> Job:
         """Gives the fields of the patch mesh."""
-        return self.request("patches", subject, handles=handles, settings=dict(settings), limbs=limbs)
+        return self.request("patches", input_mesh, handles=handles, settings=dict(settings), limbs=limbs)
 
-    def intersections(self, subject: Subject, posed: np.ndarray) -> Job:
+    def intersections(self, input_mesh: InputMesh, posed: np.ndarray) -> Job:
         """Gives `sunk`: for each of the `posed` vertices, whether it is inside a part that it was outside at rest."""
-        return self.request("intersections", subject, posed=posed)
+        return self.request("intersections", input_mesh, posed=posed)
 
-    def request(self, kind: str, subject: Subject | None = None, **arguments: Any) -> Job:
+    def request(self, kind: str, input_mesh: InputMesh | None = None, **arguments: Any) -> Job:
         """Queue a call of the worker's request `kind`."""
         if "handles" in arguments:
             limits.require_handle_count(len(arguments["handles"]))
@@ -127,7 +137,7 @@ class Client:
             arguments["limbs"] = [
                 {"name": limb.name, "joints": list(map(_as_message, limb.joints))} for limb in arguments["limbs"]
             ]
-        request = _Request(next(self._numbers), kind, arguments, subject, Job())
+        request = _Request(next(self._numbers), kind, arguments, input_mesh, Job())
         with self._lock:
             for earlier in list(self._waiting)[1:]:
                 if earlier.kind in ("preview", "prepare") and kind in (earlier.kind, "preview", "solve"):
@@ -193,8 +203,8 @@ class Client:
 
     def _converse(self, request: _Request, connection: Connection) -> None:
         job, message = request.job, {"kind": request.kind, "number": request.number, "arguments": request.arguments}
-        if request.subject is not None and request.subject is not self._sent:
-            message["subject"], self._sent = _as_message(request.subject), request.subject
+        if request.input_mesh is not None and request.input_mesh is not self._sent:
+            message["input_mesh"], self._sent = _as_message(request.input_mesh), request.input_mesh
         connection.await_greeting()
         connection.send(message)
         while (reply := connection.receive())["kind"] in ("progress", "warning"):
@@ -223,5 +233,5 @@ def _enforce_cancel(request: _Request, answered: threading.Event, connection: Co
     deadline.cancel()
 
 
-def _as_message(record: Handle | Joint | Subject) -> Message:
+def _as_message(record: Handle | Joint | InputMesh) -> Message:
     return {field.name: getattr(record, field.name) for field in fields(record)}

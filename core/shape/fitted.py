@@ -1,12 +1,12 @@
 """A mesh with all that is worked out before any pose: its frame, its volume graph and its neural SDF."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
 import torch
 
 from ..numerics.device import tensor_on
-from ..numerics.threads import meanwhile
 from ..progress import Progress
 from ..sdf.eikonal import train_eikonal
 from ..sdf.fourier import FourierField
@@ -33,7 +33,7 @@ class FittedShape:
     frame: Frame
     vertices: np.ndarray  # in the frame
     triangles: np.ndarray
-    body: VolumeGraph
+    volume: VolumeGraph
     field: torch.nn.Module  # (N, 3) points to (N,) distances
     sizing: Sizing = field(default_factory=Sizing)
     key: str = ""  # names all of the above, for the stages that build on it
@@ -50,12 +50,13 @@ def fit_shape(
 ) -> FittedShape:
     """Of what the `sampler` has chosen. It is the `earlier` one if nothing that it depends on has changed."""
     recipe = settings.preset == "paper", settings.sdf_steps, settings.sdf_width, settings.sdf_samples, settings.seed
-    key = content_key(sampler.body_key, recipe, device.type, *vars(sizing).values())
+    key = content_key(sampler.volume_key, recipe, device.type, *vars(sizing).values())
     if earlier is not None and earlier.key == key:
         return earlier
     # The paper's field takes hours, and has a proxy of its own.
     field_key = content_key(sampler.key if recipe[0] else sampler.proxy_key, recipe, device.type)
-    with meanwhile(sampler.body) as body:
+    with ThreadPoolExecutor(1) as executor:
+        volume = executor.submit(sampler.volume)
         weights = sampler.stages.result(
             "field", field_key, list[np.ndarray], lambda: _trained(sampler, settings, device, progress)
         )
@@ -63,7 +64,7 @@ def fit_shape(
     names = network.state_dict()
     network.load_state_dict({name: tensor_on(array, device) for name, array in zip(names, weights, strict=True)})
     return FittedShape(
-        sampler.frame, sampler.vertices, sampler.triangles, body.result(), network, sizing, key, sampler.stages
+        sampler.frame, sampler.vertices, sampler.triangles, volume.result(), network, sizing, key, sampler.stages
     )
 
 

@@ -24,7 +24,7 @@ Holds = Callable[[Proxy], Sequence[np.ndarray]]  # the points of a proxy that ea
 class Sampler:
     """When handles come and go, only the stages that they bear on are done again. Each `key` names a stage's input."""
 
-    proxy_key = body_key = ""
+    proxy_key = volume_key = ""
 
     def __init__(self, vertices: np.ndarray, triangles: np.ndarray, separate: np.ndarray | None, cache: bool) -> None:
         self.frame = Frame.around(surface_points(vertices, triangles))
@@ -44,7 +44,7 @@ class Sampler:
         shells = self.stages.result("shells", key, np.ndarray, lambda: shells_of(proxy))
         parts = find_parts(proxy, shells, holds(proxy), self._separate) if shells.any() else Parts.one(proxy)
         self._proxy, self._parts = proxy, parts
-        self.proxy_key, self.body_key = key, content_key(key, *vars(parts).values())
+        self.proxy_key, self.volume_key = key, content_key(key, *vars(parts).values())
 
     def solid(self) -> WindingSolid:
         """Two threads may ask."""
@@ -53,7 +53,7 @@ class Sampler:
                 self._solid = WindingSolid(self._proxy)
             return self._solid
 
-    def body(self) -> VolumeGraph:
+    def volume(self) -> VolumeGraph:
         return self.stages.result(
-            "body", self.body_key, VolumeGraph, lambda: make_volume_graph(self.solid(), self.vertices, self._parts)
+            "volume", self.volume_key, VolumeGraph, lambda: make_volume_graph(self.solid(), self.vertices, self._parts)
         )

@@ -33,26 +33,26 @@ def make_volume_graph(solid: WindingSolid, vertices: np.ndarray, parts: Parts | 
         columns["edges"], columns["triangles"] = columns["edges"] + count, columns["triangles"] + count
         count += len(columns["points"])
         groups.append(columns)
-    body = {name: np.concatenate([columns[name] for columns in groups]) for name in groups[0]}
-    points, source, on_proxy = body["points"], body["source"], np.flatnonzero(body["on_proxy"])
+    joined = {name: np.concatenate([columns[name] for columns in groups]) for name in groups[0]}
+    points, source, on_proxy = joined["points"], joined["source"], np.flatnonzero(joined["on_proxy"])
 
     gaps = max(_TOUCHING / proxy.cell, 1.2) * proxy.cells[source]
-    touching = links_between_pieces(points, components(count, body["edges"]), gaps)
-    edges = np.concatenate([body["edges"], touching[parts.may_stick(source[touching])]])
+    touching = links_between_pieces(points, components(count, joined["edges"]), gaps)
+    edges = np.concatenate([joined["edges"], touching[parts.may_stick(source[touching])]])
     crowding = _between_small_components(points, edges)
-    body["edges"] = unique_edges(np.concatenate([edges, crowding[parts.may_stick(source[crowding])]]))
+    joined["edges"] = unique_edges(np.concatenate([edges, crowding[parts.may_stick(source[crowding])]]))
 
     sample_of_point = np.full(len(proxy.points) + 1, -1, np.int32)
     sample_of_point[source[on_proxy]] = on_proxy
-    samples = body["sample_of_vertex"] = sample_of_point[proxy.point_of_vertex]
-    loose = body["is_loose"] = samples < 0
+    samples = joined["sample_of_vertex"] = sample_of_point[proxy.point_of_vertex]
+    loose = joined["is_loose"] = samples < 0
     distances = lengths(vertices - points.take(samples, axis=0))
-    beyond = np.flatnonzero((distances > body["reaches"][samples]) & ~loose)
-    np.maximum.at(body["reaches"], samples[beyond], distances[beyond])
+    beyond = np.flatnonzero((distances > joined["reaches"][samples]) & ~loose)
+    np.maximum.at(joined["reaches"], samples[beyond], distances[beyond])
     if loose.any():
         samples[loose] = KDTree(points).query(vertices[loose], workers=-1)[1]
-    body["bonds"] = parts.bonds[source]
-    return VolumeGraph(**{field.name: body[field.name] for field in fields(VolumeGraph)})
+    joined["bonds"] = parts.bonds[source]
+    return VolumeGraph(**{field.name: joined[field.name] for field in fields(VolumeGraph)})
 
 
 def _samples(shape: WindingSolid | Proxy, step: float) -> _Columns:

@@ -26,7 +26,7 @@ _AIM_REACH = 0.25  # of a bone: an aiming handle that is further off pulls no ha
 
 
 @dataclass(frozen=True, eq=False)
-class Stance:
+class SkeletonPose:
     """One pose of the skeleton. Angles keep their whole turns."""
 
     placements: np.ndarray  # (bodies, 4, 3)
@@ -40,10 +40,10 @@ class Stance:
 
 class Articulation:
     def __init__(
-        self, body: VolumeGraph, bones: Bones, constraints: Constraints, rigid: np.ndarray, contact: bool
+        self, volume: VolumeGraph, bones: Bones, constraints: Constraints, rigid: np.ndarray, contact: bool
     ) -> None:
         self.bones, self._constraints = bones, constraints
-        self.segments = segments = segment(body, bones, constraints, rigid)
+        self.segments = segments = segment(volume, bones, constraints, rigid)
         bodies = segments.of_sample[constraints.samples]
         aimed = self._aimed_bones(constraints, bodies)
         self.aiming = aimed >= 0  # for each constraint
@@ -52,9 +52,9 @@ class Articulation:
         pairs, counts = np.unique(np.column_stack([bodies, constraints.owners])[pulling], axis=0, return_counts=True)
         aligned = pairs[(counts > 2) & constraints.oriented[pairs[:, 1]], 0]
         held = np.append(bodies[pulling], aimed[self.aiming])
-        self.joints = joints = Joints(body, bones, segments, held, aligned)
+        self.joints = joints = Joints(volume, bones, segments, held, aligned)
 
-        self._spheres = Spheres(body, bones, segments, joints) if contact else None
+        self._spheres = Spheres(volume, bones, segments, joints) if contact else None
         rows = rows_of(joints.centers, bodies[pulling], constraints.points[pulling])
         shares = 1 / np.bincount(bodies[pulling])[bodies[pulling]]
         self._loading = rows.multiply(_HOLD * joints.firmness.max() * shares[:, None]).T.tocsr()
@@ -64,7 +64,7 @@ class Articulation:
         self._aim_reaches = _AIM_REACH * joints.spans[limbs]
         self._bodies = RigidBodies((joints.form + self._loading @ rows + self._aim_loading @ self._aims).tocsr())
 
-    def solve(self, pose: Pose, earlier: Stance | None, quick: bool) -> Stance:
+    def solve(self, pose: Pose, earlier: SkeletonPose | None, quick: bool) -> SkeletonPose:
         """Goes on from an `earlier` stance, so that no limb flips. Without one, it walks there from rest."""
         points = self._constraints.points
         if earlier is None or _spread(pose.shifts) <= _spread(pose.shifts - earlier.shifts):
@@ -95,23 +95,25 @@ class Articulation:
             aimed[lone[on_joint]] = gaps.argmin(axis=1)[on_joint]
         return aimed
 
-    def _rigid(self, motion: np.ndarray, pose: Pose) -> Stance:
+    def _rigid(self, motion: np.ndarray, pose: Pose) -> SkeletonPose:
         placements = np.tile(motion.T, (len(self.joints.centers), 1, 1))
         placements[:, 3] += self.joints.centers @ motion[:, :3].T
         turns, count = np.tile(pose.turns[-1], (len(self.bones), 1)), len(placements)
-        return Stance(placements, placements, np.ones(count), turns, np.zeros(len(turns)), 0 * pose.shifts)
+        return SkeletonPose(placements, placements, np.ones(count), turns, np.zeros(len(turns)), 0 * pose.shifts)
 
     def _scales(self, pose: Pose) -> np.ndarray:
         """A handle's own cell has its scale. The rest grows only as far as all handles do."""
-        growths = pose.growths[:-1][self._constraints.oriented]
-        common = np.clip(0, growths.min(), growths.max()) if len(growths) else 0.0
-        return np.exp(np.where(self.segments.owners >= 0, pose.growths[self.segments.owners], common))
+        log_scales = pose.log_scales[:-1][self._constraints.oriented]
+        common = np.clip(0, log_scales.min(), log_scales.max()) if len(log_scales) else 0.0
+        return np.exp(np.where(self.segments.owners >= 0, pose.log_scales[self.segments.owners], common))
 
-    def _relaxed(self, stance: Stance, targets: np.ndarray, scales: np.ndarray, steps: int, enough: float) -> Stance:
-        placements, predicted, settled = stance.placements.copy(), stance.predicted, False
-        placements[:, :3] *= (scales / stance.scales)[:, None, None]
+    def _relaxed(
+        self, skeleton_pose: SkeletonPose, targets: np.ndarray, scales: np.ndarray, steps: int, enough: float
+    ) -> SkeletonPose:
+        placements, predicted, settled = skeleton_pose.placements.copy(), skeleton_pose.predicted, False
+        placements[:, :3] *= (scales / skeleton_pose.scales)[:, None, None]
         loads, earlier_loads = (
-            self._loading @ each[self._pulling] for each in (targets, self._constraints.points + stance.shifts)
+            self._loading @ each[self._pulling] for each in (targets, self._constraints.points + skeleton_pose.shifts)
         )
         for step in range(steps):
             pulls = 0.0
@@ -126,10 +128,10 @@ class Articulation:
             settled = bool((largest := np.abs(move).max()) < _AT_REST)
             if largest < enough:
                 break
-        turns, twists = self._angles(placements[:, :3] / scales[:, None, None], stance)
+        turns, twists = self._angles(placements[:, :3] / scales[:, None, None], skeleton_pose)
         shifts = targets - self._constraints.points
         return replace(
-            stance,
+            skeleton_pose,
             placements=placements,
             predicted=predicted,
             scales=scales,
@@ -139,7 +141,7 @@ class Articulation:
             settled=settled,
         )
 
-    def _angles(self, transposed: np.ndarray, earlier: Stance) -> tuple[np.ndarray, np.ndarray]:
+    def _angles(self, transposed: np.ndarray, earlier: SkeletonPose) -> tuple[np.ndarray, np.ndarray]:
         """Each bone's rotation vector, and the twist at its tail, on the branches nearest to the `earlier` ones."""
         own, children = transposed[: len(self.bones)], self.joints.children
         relative = own @ transposed[children].swapaxes(1, 2)

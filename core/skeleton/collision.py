@@ -18,13 +18,13 @@ _AT_A_ROOT = 3.0  # radii, within which a limb and its trunk fold into each othe
 
 
 class Spheres:
-    def __init__(self, body: VolumeGraph, bones: Bones, segments: Segments, joints: Joints) -> None:
+    def __init__(self, volume: VolumeGraph, bones: Bones, segments: Segments, joints: Joints) -> None:
         bone, along = np.repeat(np.arange(len(bones)), len(_ALONG)), np.tile(_ALONG, len(bones))
-        inner = np.flatnonzero((segments.of_sample >= len(bones)) & (body.areas == 0))
+        inner = np.flatnonzero((segments.of_sample >= len(bones)) & (volume.areas == 0))
         if len(inner):
-            inner = inner[farthest_points(body.points[inner], body.depths[inner] ** -0.5, _FLESH_SPHERES, 0)[0]]
-        centers = np.concatenate([bones.ends[bone, 0] + along[:, None] * bones.vectors[bone], body.points[inner]])
-        radii = np.append(bones.radii[bone, 0] * (1 - along) + bones.radii[bone, 1] * along, body.depths[inner])
+            inner = inner[farthest_points(volume.points[inner], volume.depths[inner] ** -0.5, _FLESH_SPHERES, 0)[0]]
+        centers = np.concatenate([bones.ends[bone, 0] + along[:, None] * bones.vectors[bone], volume.points[inner]])
+        radii = np.append(bones.radii[bone, 0] * (1 - along) + bones.radii[bone, 1] * along, volume.depths[inner])
         self._bodies = np.append(bone, segments.of_sample[inner])
         self._rows = rows_of(joints.centers, self._bodies, centers)
 

@@ -23,13 +23,13 @@ class Joints:
     """`form` is the quadratic form of all the springs, over bodies that turn about their `centers`."""
 
     def __init__(
-        self, body: VolumeGraph, bones: Bones, segments: Segments, held: np.ndarray, aligned: np.ndarray
+        self, volume: VolumeGraph, bones: Bones, segments: Segments, held: np.ndarray, aligned: np.ndarray
     ) -> None:
         """`held` are the bodies that a handle is on, and `aligned` those whose rotation one states."""
         self._bones, count = bones, len(segments.owners)
-        masses = tuning.SKIN * body.areas + body.volumes
+        masses = tuning.SKIN * volume.areas + volume.volumes
         labels = segments.of_sample + 1
-        sums = sum_by(labels, np.column_stack([body.points, np.ones(len(labels))]), count + 1)[1:]
+        sums = sum_by(labels, np.column_stack([volume.points, np.ones(len(labels))]), count + 1)[1:]
         self.centers = sums[:, :3] / sums[:, 3:].clip(1)
         self.centers[: len(bones)] = bones.ends.mean(axis=1)
 
@@ -48,7 +48,7 @@ class Joints:
         other = np.append(segments.roots, self.children)
         bone, other, ends = bone[other >= 0], other[other >= 0], ends[other >= 0]
 
-        flesh, pairs = self._flesh(body, segments, masses)
+        flesh, pairs = self._flesh(volume, segments, masses)
         pairs = np.concatenate([np.column_stack([bone, other]), pairs])
         part = components(count, pairs)
         self.driven = np.isin(part, part[held])  # the bodies that some handle has a say in
@@ -112,17 +112,19 @@ class Joints:
         sines = _dots((cross_matrices(before) @ after[:, :, None])[:, :, 0], axes)
         return np.arctan2(-_dots(before, after), sines) + np.pi / 2
 
-    def _flesh(self, body: VolumeGraph, segments: Segments, masses: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+    def _flesh(
+        self, volume: VolumeGraph, segments: Segments, masses: np.ndarray
+    ) -> tuple[sparse.csr_array, np.ndarray]:
         """Springs all over the face between two cells, which resist stretch and bending alike; and those cells."""
-        cells = segments.of_sample[body.edges]
+        cells = segments.of_sample[volume.edges]
         cut = (cells >= len(self._bones)).all(axis=1) & (cells[:, 0] != cells[:, 1])
-        edges, (one, other) = body.edges[cut], cells[cut].T
-        sections = masses[edges].min(axis=1) / (4 * body.reaches[edges].mean(axis=1))
-        middles = body.points[edges].mean(axis=1)
+        edges, (one, other) = volume.edges[cut], cells[cut].T
+        sections = masses[edges].min(axis=1) / (4 * volume.reaches[edges].mean(axis=1))
+        middles = volume.points[edges].mean(axis=1)
         spans = lengths(self.centers[one] - middles) + lengths(self.centers[other] - middles)
         form = self._between(one, other, middles, sections / spans, points=True)
         for axis in np.eye(3):  # a face of one edge still resists turning
-            weights = sections / spans * body.reaches[edges[:, 0]] ** 2
+            weights = sections / spans * volume.reaches[edges[:, 0]] ** 2
             form += self._between(one, other, np.tile(axis, (len(one), 1)), weights)
         return form, np.unique(cells[cut], axis=0)
 

@@ -29,33 +29,33 @@ class Segments:
     owners: np.ndarray  # for each body, the handle whose own cell it is
 
 
-def segment(body: VolumeGraph, bones: Bones, constraints: Constraints, rigid: np.ndarray) -> Segments:
+def segment(volume: VolumeGraph, bones: Bones, constraints: Constraints, rigid: np.ndarray) -> Segments:
     """`rigid` says of each handle whether all that it holds moves as one."""
-    labels, nearest = _on_bones(body, bones)
+    labels, nearest = _on_bones(volume, bones)
     owned = _own_cells(labels, bones, constraints, rigid)
     for samples in owned.values():
         labels[samples] = -1
-    root_samples, tip_samples = _beyond_ends(body, bones, labels, nearest)
+    root_samples, tip_samples = _beyond_ends(volume, bones, labels, nearest)
 
     flesh = np.flatnonzero(labels < 0)
     piece = np.full(len(labels), -1)
-    piece[flesh] = connected_components(body.graph[flesh][:, flesh], directed=False)[1]
+    piece[flesh] = connected_components(volume.graph[flesh][:, flesh], directed=False)[1]
     joined = np.append(root_samples, tip_samples)
     is_cell = (piece >= 0) & np.isin(piece, piece[joined[joined >= 0]])
-    _attach_to_bones(body, labels, np.where(is_cell, -1, piece))
+    _attach_to_bones(volume, labels, np.where(is_cell, -1, piece))
 
     owned = {handle: samples[is_cell[samples]] for handle, samples in owned.items() if is_cell[samples].any()}
     count = len(bones)
     if len(flesh := np.flatnonzero(is_cell)):
         seeds = np.full(len(labels), -1)
-        spread = flesh[farthest_points(body.points[flesh], np.ones(len(flesh)), _CELLS, 0)[0]]
+        spread = flesh[farthest_points(volume.points[flesh], np.ones(len(flesh)), _CELLS, 0)[0]]
         spread = np.append(
             spread, flesh[np.delete(np.unique(piece[flesh], return_index=True)[1], _ranks(piece, flesh, spread))]
         )
         seeds[spread] = len(owned) + np.arange(len(spread))
         for number, samples in enumerate(owned.values()):
             seeds[samples] = number
-        graph, starts = body.graph[flesh][:, flesh], np.flatnonzero(seeds[flesh] >= 0)
+        graph, starts = volume.graph[flesh][:, flesh], np.flatnonzero(seeds[flesh] >= 0)
         sources = dijkstra(graph, indices=starts, min_only=True, return_predecessors=True)[2]
         cells, numbers = np.unique(seeds[flesh[sources]], return_inverse=True)
         labels[flesh] = count + numbers
@@ -71,20 +71,20 @@ def _ranks(piece: np.ndarray, flesh: np.ndarray, samples: np.ndarray) -> np.ndar
     return np.searchsorted(np.unique(piece[flesh]), piece[samples])
 
 
-def _on_bones(body: VolumeGraph, bones: Bones) -> tuple[np.ndarray, np.ndarray]:
+def _on_bones(volume: VolumeGraph, bones: Bones) -> tuple[np.ndarray, np.ndarray]:
     """The bone that each sample is the flesh of, and the one that is near it through the body, if any."""
-    anchors = body.tree.query(bones.ends[:, :1] + _ANCHORS[:, None] * bones.vectors[:, None])[1]
-    bone_at = np.full(len(body.points), -1)
+    anchors = volume.tree.query(bones.ends[:, :1] + _ANCHORS[:, None] * bones.vectors[:, None])[1]
+    bone_at = np.full(len(volume.points), -1)
     bone_at[anchors] = np.arange(len(bones))[:, None]
-    paths, sources = body.spread(np.unique(anchors))
+    paths, sources = volume.spread(np.unique(anchors))
     bone = bone_at[sources.clip(0)]
-    offsets, vectors = body.points - bones.ends[bone, 0], bones.vectors[bone]
+    offsets, vectors = volume.points - bones.ends[bone, 0], bones.vectors[bone]
     along = np.einsum("ni,ni->n", offsets, vectors) / lengths(vectors) ** 2
     between = along.clip(0, 1)
     radii = bones.radii[bone, 0] * (1 - between) + bones.radii[bone, 1] * between
-    near = paths < _PATH * radii + 0.1 * lengths(vectors) + 2 * body.reaches
+    near = paths < _PATH * radii + 0.1 * lengths(vectors) + 2 * volume.reaches
     beyond = np.isin(bone, bones.firsts) & (along < 0) | np.isin(bone, bones.lasts) & (along > 1)
-    around = near & ~beyond & (lengths(offsets - between[:, None] * vectors) < _WIDTH * radii + body.reaches)
+    around = near & ~beyond & (lengths(offsets - between[:, None] * vectors) < _WIDTH * radii + volume.reaches)
     return np.where(around, bone, -1), np.where(near, bone, -1)
 
 
@@ -104,7 +104,7 @@ def _own_cells(labels: np.ndarray, bones: Bones, constraints: Constraints, rigid
 
 
 def _beyond_ends(
-    body: VolumeGraph, bones: Bones, labels: np.ndarray, nearest: np.ndarray
+    volume: VolumeGraph, bones: Bones, labels: np.ndarray, nearest: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each limb, a sample of what is behind its first joint and one of the flesh beyond its last."""
     found = np.full((2, len(bones.firsts)), -1)
@@ -114,15 +114,15 @@ def _beyond_ends(
         for end, bone in enumerate((first, last)):
             radius, outwards = bones.radii[bone, end], unit(bones.vectors[bone]) * (2 * end - 1)
             if len(samples := np.flatnonzero(choices[end])):
-                gaps = lengths(body.points[samples] - bones.ends[bone, end] - 0.7 * radius * outwards)
-                if gaps.min() < _WIDTH * radius + body.reaches[samples[gaps.argmin()]]:
+                gaps = lengths(volume.points[samples] - bones.ends[bone, end] - 0.7 * radius * outwards)
+                if gaps.min() < _WIDTH * radius + volume.reaches[samples[gaps.argmin()]]:
                     found[end, limb] = samples[gaps.argmin()]
     return found[0], found[1]
 
 
-def _attach_to_bones(body: VolumeGraph, labels: np.ndarray, piece: np.ndarray) -> None:
+def _attach_to_bones(volume: VolumeGraph, labels: np.ndarray, piece: np.ndarray) -> None:
     """Gives each piece of flesh that hangs on no joint, such as a calf's bulge, to the bone that it touches most."""
-    one, other = np.concatenate([body.edges, body.edges[:, ::-1]]).T
+    one, other = np.concatenate([volume.edges, volume.edges[:, ::-1]]).T
     touching = (piece[one] >= 0) & (labels[other] >= 0)
     if touching.any():
         places = piece[one[touching]], labels[other[touching]] + 1

@@ -10,36 +10,36 @@ from ..limbs import Limb, joint_name, limb_error
 from ..numerics.rotations import matrix_of
 from ..shape.mesh import lengths, sum_by, unit
 from ..shape.volume_graph import VolumeGraph
-from .articulation import Articulation, Stance
+from .articulation import Articulation, SkeletonPose
 from .bones import Bones, spindle
 from .rigid_bodies import rows_of
 
 
 class Skeleton:
     def __init__(
-        self, body: VolumeGraph, limbs: Sequence[Limb], handles: Constraints, rigid: np.ndarray, contact: bool
+        self, volume: VolumeGraph, limbs: Sequence[Limb], handles: Constraints, rigid: np.ndarray, contact: bool
     ) -> None:
         """`limbs` are in the engine's frame. `rigid` says of each handle whether all that it holds moves as one."""
-        _require_inside(body, limbs)
+        _require_inside(volume, limbs)
         self._bones = bones = Bones.of(limbs)
-        self._articulation = articulation = Articulation(body, bones, handles, rigid, contact)
+        self._articulation = articulation = Articulation(volume, bones, handles, rigid, contact)
         spindles = [spindle(ends, radii) for ends, radii in zip(bones.ends, bones.radii, strict=True)]
         points, along = map(np.concatenate, zip(*spindles, strict=True))
-        owners, samples = np.repeat(np.arange(len(bones)), len(along) // len(bones)), body.tree.query(points)[1]
+        owners, samples = np.repeat(np.arange(len(bones)), len(along) // len(bones)), volume.tree.query(points)[1]
         # Where a handle holds the flesh, it has the say. A loose part that none holds follows what is around it.
         held = handles.samples[handles.oriented[handles.owners]]
         free = ~np.isin(samples, held) & articulation.joints.driven[owners]
         self._points, self._along, self._owners = points[free], along[free], owners[free]
         self._kept = kept = ~articulation.aiming
-        firmness = handles.firmness * (articulation.segments.of_sample >= len(bones))
+        added_mass = handles.added_mass * (articulation.segments.of_sample >= len(bones))
         self.constraints = Constraints(
             points=np.concatenate([handles.points[kept], self._points]),
             samples=np.append(handles.samples[kept], samples[free]),
             owners=np.append(handles.owners[kept], len(handles.oriented) + self._owners),
             soft=np.append(handles.soft[kept], np.zeros(free.sum(), bool)),
-            inner=np.append(handles.inner[kept], np.ones(free.sum(), bool)),
+            on_bone=np.append(handles.on_bone[kept], np.ones(free.sum(), bool)),
             oriented=np.append(handles.oriented, np.bincount(self._owners, minlength=len(bones)) > 2),
-            firmness=firmness,
+            added_mass=added_mass,
             attached=handles.attached,
         )
         firsts, lasts, segments = bones.firsts, bones.lasts, articulation.segments
@@ -51,11 +51,11 @@ class Skeleton:
         self._before = np.tril(bones.limbs[:, None] == bones.limbs, -1).astype(np.float64)
         self._shares = lengths(bones.vectors) / np.bincount(bones.limbs, lengths(bones.vectors))[bones.limbs]
 
-    def extended(self, pose: Pose, earlier: Stance | None, quick: bool) -> tuple[Pose, Stance]:
+    def extended(self, pose: Pose, earlier: SkeletonPose | None, quick: bool) -> tuple[Pose, SkeletonPose]:
         """The pose of `constraints`. A `quick` one takes only a few steps from the `earlier` stance."""
-        stance = self._articulation.solve(pose, earlier, quick)
-        bones, owners, stacked = self._bones, self._owners, stance.placements.reshape(-1, 3)
-        maps, roots = stance.placements[: len(bones), :3], self._root_rows @ stacked
+        skeleton_pose = self._articulation.solve(pose, earlier, quick)
+        bones, owners, stacked = self._bones, self._owners, skeleton_pose.placements.reshape(-1, 3)
+        maps, roots = skeleton_pose.placements[: len(bones), :3], self._root_rows @ stacked
         vectors = (bones.vectors[:, None] @ maps)[:, 0]
         # What the joints gave under a pull becomes an even stretch of the limb.
         slack = self._tip_rows @ stacked - roots - sum_by(bones.limbs, vectors, len(roots))
@@ -64,23 +64,23 @@ class Skeleton:
 
         along, rest_vectors = self._along[:, None], bones.vectors[owners]
         offsets = self._points - bones.ends[owners, 0] - along * rest_vectors
-        twisted = matrix_of(along * stance.twists[owners, None] * unit(rest_vectors)) @ offsets[:, :, None]
+        twisted = matrix_of(along * skeleton_pose.twists[owners, None] * unit(rest_vectors)) @ offsets[:, :, None]
         targets = heads[owners] + along * vectors[owners] + (twisted.swapaxes(1, 2) @ maps[owners])[:, 0]
-        growths = np.log(stance.scales[: len(bones)])
-        swellings = (self._points - bones.ends[owners].mean(axis=1)) * np.expm1(growths[owners, None])
+        log_scales = np.log(skeleton_pose.scales[: len(bones)])
+        scale_shifts = (self._points - bones.ends[owners].mean(axis=1)) * np.expm1(log_scales[owners, None])
         extended = replace(
             pose,
             shifts=np.concatenate([pose.shifts[self._kept], targets - self._points]),
-            turns=np.concatenate([pose.turns[:-1], stance.turns, pose.turns[-1:]]),
-            growths=np.concatenate([pose.growths[:-1], growths, pose.growths[-1:]]),
-            swellings=np.concatenate([pose.swellings[self._kept], swellings]),
+            turns=np.concatenate([pose.turns[:-1], skeleton_pose.turns, pose.turns[-1:]]),
+            log_scales=np.concatenate([pose.log_scales[:-1], log_scales, pose.log_scales[-1:]]),
+            scale_shifts=np.concatenate([pose.scale_shifts[self._kept], scale_shifts]),
         )
-        return extended, stance
+        return extended, skeleton_pose
 
 
-def _require_inside(body: VolumeGraph, limbs: Sequence[Limb]) -> None:
+def _require_inside(volume: VolumeGraph, limbs: Sequence[Limb]) -> None:
     for limb in limbs:
         centers, radii = np.array([j.center for j in limb.joints]), np.array([j.radius for j in limb.joints])
-        for number in np.flatnonzero(body.outside(centers, radii)):
+        for number in np.flatnonzero(volume.outside(centers, radii)):
             where = f"has its joint {joint_name(limb, number)} outside the mesh"
             raise limb_error(limb, f"{where}. Move it into the middle of the flesh, in the mesh's own coordinates.")

@@ -62,8 +62,8 @@ class Worker:
         self._running, self._last_report = request["number"], ("", 0.0)
         arguments = request["arguments"]
         try:
-            if "subject" in request:
-                self._session.take(request["subject"])
+            if "input_mesh" in request:
+                self._session.take(request["input_mesh"])
             if "handles" in arguments:
                 arguments["handles"] = [Handle(**handle) for handle in arguments["handles"]]
             if "limbs" in arguments:

@@ -29,16 +29,16 @@ class Session:
 
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
-        self._subject: Message = {}
+        self._input_mesh: Message = {}
         self._settings: Message = {}
         self._limbs: list[Limb] = []
         self._deformer: Deformer | None = None
         self._field_pose: FieldPose | None = None
         self._unheard: list[Warning | str] = []  # from preparing, which nobody watches; the next pose repeats them
 
-    def take(self, subject: Message) -> None:
-        if not all(np.array_equal(array, self._subject.get(name)) for name, array in subject.items()):  # type: ignore[arg-type]
-            self._subject, self._deformer, self._field_pose = subject, None, None
+    def take(self, input_mesh: Message) -> None:
+        if not all(np.array_equal(array, self._input_mesh.get(name)) for name, array in input_mesh.items()):  # type: ignore[arg-type]
+            self._input_mesh, self._deformer, self._field_pose = input_mesh, None, None
 
     def describe(self) -> Message:
         self._progress("Trying the device", 0.0)
@@ -68,7 +68,7 @@ class Session:
         reply: Message = {"vertices": posed, "device": device}
         if metrics:
             self._progress("Measuring", 0.0)
-            reply["metrics"] = measure(self._subject["vertices"], posed, self._subject["triangles"], handles)
+            reply["metrics"] = measure(self._input_mesh["vertices"], posed, self._input_mesh["triangles"], handles)
         return reply
 
     def prepare(self, handles: list[Handle], limbs: list[Limb], settings: Message) -> Message:
@@ -84,7 +84,7 @@ class Session:
         return {"vertices": posed, "settled": settled}
 
     def intersections(self, posed: np.ndarray) -> Message:
-        mesh = self._subject
+        mesh = self._input_mesh
         return {"sunk": newly_sunk(mesh["vertices"], posed, mesh["triangles"], mesh["hidden"])}
 
     def patches(self, handles: list[Handle], limbs: list[Limb], settings: Message) -> Message:
@@ -100,7 +100,9 @@ class Session:
     def fit(self, settings: Message, path: str) -> Message:
         from ..fields.fitting import fit_field
 
-        field = fit_field(self._subject["vertices"], self._subject["triangles"], progress=self._progress, **settings)
+        field = fit_field(
+            self._input_mesh["vertices"], self._input_mesh["triangles"], progress=self._progress, **settings
+        )
         self._progress("Writing", 0.0)
         field.save(path)
         return {}
@@ -120,14 +122,14 @@ class Session:
         from .linked import pose
 
         if self._field_pose is None or not self._field_pose.is_for(link, handles, limbs, settings):
-            self._field_pose = pose(link, self._subject, handles, limbs, settings, self._progress)
+            self._field_pose = pose(link, self._input_mesh, handles, limbs, settings, self._progress)
         return self._field_pose
 
     def _prepared(self, handles: list[Handle], limbs: list[Limb], settings: Message) -> Deformer:
         if self._deformer is None or settings != self._settings or not same_limbs(limbs, self._limbs):
             self._deformer = None  # the old one's memory is free before the new is built
             self._settings, self._limbs, self._unheard = settings, limbs, []
-            mesh = self._subject
+            mesh = self._input_mesh
             self._deformer = Deformer(
                 mesh["vertices"],
                 mesh["triangles"],

@@ -51,8 +51,8 @@ def _clustered(figure: Figure) -> StandIn:
     _, members, cluster = np.unique(((x << 12 | y) << 12 | z) << 3 | facing, return_index=True, return_inverse=True)
     corners = members[cluster][triangles]
     is_kept = (corners != corners[:, [1, 2, 0]]).all(axis=1)
-    if figure.subject.hidden is not None:
-        is_kept &= ~figure.subject.hidden[triangles].any(axis=1)
+    if figure.input_mesh.hidden is not None:
+        is_kept &= ~figure.input_mesh.hidden[triangles].any(axis=1)
     indices, local = np.unique(corners[is_kept], return_inverse=True)
     return StandIn(indices.astype(np.int32), local.reshape(-1, 3).astype(np.int32))
 

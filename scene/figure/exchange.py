@@ -5,7 +5,7 @@ import numpy as np
 
 from ...core import limits
 from ...core.errors import InputError
-from ...core.process.client import Subject
+from ...core.process.client import InputMesh
 from . import affine, meshes, selection
 
 
@@ -30,7 +30,7 @@ def add_mesh(name: str, vertices: np.ndarray, triangles: np.ndarray) -> bpy.type
     return obj
 
 
-def as_shown(objects: list[bpy.types.Object]) -> Subject:
+def as_shown(objects: list[bpy.types.Object]) -> InputMesh:
     """One mesh of all, in world space, with their shape keys and modifiers applied."""
     vertices, triangles, count = [], [], 0
     with meshes.object_mode():
@@ -43,4 +43,4 @@ def as_shown(objects: list[bpy.types.Object]) -> Subject:
             vertices.append(affine.apply(matrix, meshes.positions(mesh)))
             triangles.append(meshes.triangles(mesh)[:, :: -1 if np.linalg.det(matrix) < 0 else 1] + count)
             count += len(mesh.vertices)
-    return Subject(np.concatenate(vertices), np.concatenate(triangles))
+    return InputMesh(np.concatenate(vertices), np.concatenate(triangles))

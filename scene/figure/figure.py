@@ -11,7 +11,7 @@ import bpy
 import numpy as np
 
 from ...core.errors import ImplicitArapError, InputError
-from ...core.process.client import Subject
+from ...core.process.client import InputMesh
 from . import affine, masks, meshes, mirrors, obstacles, selection, shape_keys
 
 _STRAY = 0.01  # the share of the area, on each side, that may be specks
@@ -125,7 +125,7 @@ class Figure:
         return self.triangles[~hidden]
 
     @cached_property
-    def subject(self) -> Subject:
+    def input_mesh(self) -> InputMesh:
         movable, stiff, loose = zip(*self.painted, strict=True)
         mask = self._paint(movable, 1.0)
         if mask is not None and not mask.any():
@@ -137,7 +137,7 @@ class Figure:
             in_group = part.weights(group) >= 0.5 if group else False
             numbers.append(np.where(in_group, 2 * index + 2, (2 * index + 1) * part.is_separate))
         separate = self._per_vertex(numbers)
-        return Subject(
+        return InputMesh(
             self.vertices,
             self.triangles,
             mask,

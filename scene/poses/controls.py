@@ -80,12 +80,12 @@ def controls_of(figure: Figure, bound: list[Binding], wound: dict[int, np.ndarra
 
 def _checksum(figure: Figure) -> list[int]:
     if figure not in _checksums:
-        subject = figure.subject
+        input_mesh = figure.input_mesh
         arrays = [part.rest for part in figure.parts] + [
-            subject.mask,
-            subject.stiffness,
-            subject.hidden,
-            subject.separate,
+            input_mesh.mask,
+            input_mesh.stiffness,
+            input_mesh.hidden,
+            input_mesh.separate,
         ]
         _checksums[figure] = [0 if array is None else zlib.crc32(np.ascontiguousarray(array).data) for array in arrays]
     return _checksums[figure]

@@ -12,7 +12,7 @@ def deform(*, new_key: bool) -> Steps:
     request = PoseRequest(bpy.context)
     wanted = library.key_name(request.figure.lead)
     job = worker.client().solve(
-        request.subject, request.handles, request.settings, limbs=request.limbs, field=linked_field.for_pose(request)
+        request.input_mesh, request.handles, request.settings, limbs=request.limbs, field=linked_field.for_pose(request)
     )
     job.warnings += request.caveats
     yield job

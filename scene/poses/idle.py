@@ -62,13 +62,13 @@ class Idle:
             if then_figure is figure and then_settings == settings and now.holds_same_as(then):
                 return
         self._prepared = figure, now, settings
-        self.preparing = worker.client().prepare(figure.subject, now.handles, settings, limbs=now.limbs)
+        self.preparing = worker.client().prepare(figure.input_mesh, now.handles, settings, limbs=now.limbs)
 
     def _search(self, figure: Figure) -> None:
         posed = figure.shown()
         if not (self._searched and self._searched[0] is figure and np.array_equal(self._searched[1], posed)):
             self._searched, self.problem = (figure, posed), None
-            self.searching = worker.client().intersections(figure.subject, posed)
+            self.searching = worker.client().intersections(figure.input_mesh, posed)
 
     def _take_search(self) -> None:
         job, self.searching = self.searching, None

@@ -156,13 +156,16 @@ class Live:
         self._previews_due, self._has_news = max(self._previews_due - 1, 0), False
         light = stand_in.of(figure) if self._previews_due else None  # the last preview is of the whole figure
         (handles, limbs), only = self._controls, light.indices if light else None
-        self.job = worker.client().preview(figure.subject, handles, self._settings, limbs=limbs, only=only)
+        self.job = worker.client().preview(figure.input_mesh, handles, self._settings, limbs=limbs, only=only)
         self._asked = _Asked(figure, light)
 
     def _show_kept(self, figure: Figure) -> None:
         (handles, limbs), self._has_news = self._controls, False
         if handles and not self.is_following and self.problem is None:
-            self.job, self._asked = worker.client().prepare(figure.subject, handles, self._settings, limbs=limbs), None
+            self.job, self._asked = (
+                worker.client().prepare(figure.input_mesh, handles, self._settings, limbs=limbs),
+                None,
+            )
             if not bpy.app.background:
                 stand_in.of(figure)  # now, and not at the start of a drag
         if stand_in.shown or any(map(shape_keys.preview_of, self.objects)):

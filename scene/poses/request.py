@@ -25,7 +25,7 @@ class PoseRequest:
             self.figure = Figure(objects)
             self._newcomers = bindings.newcomers(self.figure, selection.selected_empties(context))
             self.bindings = bindings.stored(objects) + self._newcomers
-            self.subject = self.figure.subject
+            self.input_mesh = self.figure.input_mesh
             has_any = self.bindings or controls.has_controls(objects)
             self.controls = self.controls_now() if has_any or needs_handles else controls.NONE
         self.handles, self.limbs = self.controls

@@ -22,47 +22,47 @@ _MOST_PAIRS = 3000
 
 
 class Collider:
-    def __init__(self, body: VolumeGraph, graph: DeformationGraph) -> None:
-        self._body, self._fineness = body, graph.nodes.fineness
-        self._triangles = body.triangles[(body.areas[body.triangles] > 0).any(axis=1)]
-        self._sources = np.flatnonzero((body.areas > 0) & ~body.on_sheet)
-        self._lifts = 0.1 * body.reaches[:, None]
+    def __init__(self, volume: VolumeGraph, graph: DeformationGraph) -> None:
+        self._volume, self._fineness = volume, graph.nodes.fineness
+        self._triangles = volume.triangles[(volume.areas[volume.triangles] > 0).any(axis=1)]
+        self._sources = np.flatnonzero((volume.areas > 0) & ~volume.on_sheet)
+        self._lifts = 0.1 * volume.reaches[:, None]
         self._at_rest = igl.FastWindingNumberBVH()
-        self._at_rest.init(body.points, self._triangles, 2)
+        self._at_rest.init(volume.points, self._triangles, 2)
         self._spacings = graph.nodes.spacings
 
     def bind(self, constraints: Constraints) -> None:
-        held = constraints.samples[~constraints.soft & ~constraints.inner]
+        held = constraints.samples[~constraints.soft & ~constraints.on_bone]
         self._freedom = (
-            (self._body.spread(held)[0] / self._spacings).clip(max=1) if len(held) else 1 + 0 * self._spacings
+            (self._volume.spread(held)[0] / self._spacings).clip(max=1) if len(held) else 1 + 0 * self._spacings
         )
 
     def contacts(self, posed: np.ndarray, earlier: Contacts | None) -> tuple[Contacts, float]:
         """The pairs of these (S, 3) posed samples, and the share of the skin that is sunk where it could give way."""
-        body, normals = self._body, vertex_normals(posed, self._body.triangles)
+        volume, normals = self._volume, vertex_normals(posed, self._volume.triangles)
         surface, sources = Surface(posed, self._triangles), self._sources
         inward = self._pairs(surface, normals, sources, -1, _DEEPEST)
-        sunk = self._newly_inside(posed, normals, inward[0]) | body.on_sheet[inward[1][:, 0]]
+        sunk = self._newly_inside(posed, normals, inward[0]) | volume.on_sheet[inward[1][:, 0]]
         inward = tuple(part[sunk] for part in inward)
         touched = np.concatenate([inward[0], inward[1].ravel(), earlier.samples if earlier else inward[0]])
-        around = np.setdiff1d(sources[body.within(touched, _NEAR)[sources]], inward[0])
+        around = np.setdiff1d(sources[volume.within(touched, _NEAR)[sources]], inward[0])
         outward = self._pairs(surface, normals, around, 1, 2 * _NEAR)
         own, corners, shares, facing = (np.concatenate(parts) for parts in zip(inward, outward, strict=True))
 
         every = len(own) // _MOST_PAIRS + 1
         own, corners, shares, facing = own[::every], corners[::every], shares[::every], facing[::every]
         other = corners[np.arange(len(own)), shares.argmax(axis=1)]
-        at_rest, now = (np.einsum("kc,kci->ki", shares, points[corners]) for points in (body.points, posed))
+        at_rest, now = (np.einsum("kc,kci->ki", shares, points[corners]) for points in (volume.points, posed))
         directions = unit(facing - normals[own])
-        areas = every * body.areas[own] * np.maximum(self._freedom[own], self._freedom[other]) ** 2
+        areas = every * volume.areas[own] * np.maximum(self._freedom[own], self._freedom[other]) ** 2
         sizes = np.minimum(self._fineness[own], self._fineness[other])
         deep = np.einsum("ki,ki->k", now - posed[own], directions) > tuning.CONTACT_TOLERANCE * sizes
-        found = Contacts(np.concatenate([body.points[own], at_rest]), np.append(own, other), directions, areas, sizes)
-        return found, float((areas / sizes**2)[deep].sum() / body.areas.sum())
+        found = Contacts(np.concatenate([volume.points[own], at_rest]), np.append(own, other), directions, areas, sizes)
+        return found, float((areas / sizes**2)[deep].sum() / volume.areas.sum())
 
     def sunk(self, posed: np.ndarray, depth: float) -> np.ndarray:
         """The samples that are more than `depth` inside another part."""
-        normals = vertex_normals(posed, self._body.triangles)
+        normals = vertex_normals(posed, self._volume.triangles)
         return self._sources[self._newly_inside(posed, normals, self._sources, depth)]
 
     def _newly_inside(
@@ -70,11 +70,11 @@ class Collider:
     ) -> np.ndarray:
         if not len(samples):
             return np.zeros(0, bool)
-        body = self._body
-        lifts = -np.minimum(depth, body.thicknesses[samples, None] / 2) if depth else self._lifts[samples]
+        volume = self._volume
+        lifts = -np.minimum(depth, volume.thicknesses[samples, None] / 2) if depth else self._lifts[samples]
         now = igl.fast_winding_number(posed, self._triangles, posed[samples] + lifts * normals[samples]).ravel()
         if (inside := now > (1.5 if depth else 0.5)).any():
-            places = (body.points[samples] + lifts * body.normals[samples])[inside]
+            places = (volume.points[samples] + lifts * volume.normals[samples])[inside]
             inside[inside] = now[inside] - self._at_rest.winding_number(places, 2.0).ravel() > 0.5
         return inside
 
@@ -82,7 +82,7 @@ class Collider:
         self, surface: Surface, normals: np.ndarray, samples: np.ndarray, way: int, farthest: float
     ) -> tuple[np.ndarray, ...]:
         """The samples whose ray meets skin that faces them; its corners, their shares of the hit, and its normal."""
-        body, rays = self._body, way * normals[samples]
+        volume, rays = self._volume, way * normals[samples]
         distances, corners, shares = surface.first_hits(
             surface.points[samples] + self._lifts[samples] * rays, rays, farthest
         )
@@ -90,12 +90,12 @@ class Collider:
         samples, distances, corners, shares = samples[hit], distances[hit], corners[hit], shares[hit]
         facing = unit(np.einsum("kc,kci->ki", shares, normals[corners]))
         cosines = np.einsum("ki,ki->k", facing, normals[samples])
-        facing[flipped := body.on_sheet[corners[:, 0]] & (cosines > 0)] *= -1
+        facing[flipped := volume.on_sheet[corners[:, 0]] & (cosines > 0)] *= -1
         chosen = np.where(flipped, -cosines, cosines) < _FACING
         if way < 0:  # what lay behind a sample at rest already is its own far side
-            offsets = np.einsum("kc,kci->ki", shares, body.points[corners]) - body.points[samples]
-            behind = -np.einsum("ki,ki->k", offsets, body.normals[samples])
+            offsets = np.einsum("kc,kci->ki", shares, volume.points[corners]) - volume.points[samples]
+            behind = -np.einsum("ki,ki->k", offsets, volume.normals[samples])
             chosen &= ~(
-                (behind > 0.5 * lengths(offsets)) & (lengths(offsets) < 2 * distances + 2 * body.reaches[samples])
+                (behind > 0.5 * lengths(offsets)) & (lengths(offsets) < 2 * distances + 2 * volume.reaches[samples])
             )
         return samples[chosen], corners[chosen], shares[chosen], facing[chosen]

@@ -21,18 +21,18 @@ class ConstrainedSystem:
     def __init__(self, subspace: Subspace, constraints: Constraints, incompressibility: float) -> None:
         self.subspace, self.constraints, self._tensor = subspace, constraints, subspace.graph.tensor
         graph, flesh, hessian, links = subspace.graph, subspace.flesh, subspace.hessian, subspace.links
-        self.firming = _firming(subspace, constraints.firmness)
+        self.firming = _firming(subspace, constraints.added_mass)
         if len(firm := np.flatnonzero(self.firming)):
             padding = 0, -len(firm) % BLOCK
             stencils, extra = subspace.stencils.only(np.pad(firm, padding, "edge")), np.pad(self.firming[firm], padding)
             hessian = hessian + assembled(graph, stencils, stencils.forms(extra, tuning.BENDING * extra))[0]
         masses = flesh.masses + self.firming
-        if springs := loose_part_springs(subspace.body, graph, constraints):
+        if springs := loose_part_springs(subspace.volume, graph, constraints):
             hessian, links = hessian + springs.hessian(graph), links + springs.links()
 
         weights = graph.weights(constraints.points, constraints.samples)
         shared = tuning.HANDLE_WEIGHT / np.bincount(constraints.owners, ~constraints.soft).clip(1)[constraints.owners]
-        kinds, weights_of_kinds = [constraints.soft, constraints.inner], [tuning.SOFT_WEIGHT, tuning.BONE_WEIGHT]
+        kinds, weights_of_kinds = [constraints.soft, constraints.on_bone], [tuning.SOFT_WEIGHT, tuning.BONE_WEIGHT]
         self.pulls = np.select(kinds, weights_of_kinds, shared.clip(tuning.CONSTRAINT_WEIGHT))[:, None]
         rows = graph.basis(weights, constraints.points)
         self._hessian, self._loading = hessian + gram(rows, self.pulls[:, 0]), rows.tocsr().T.tocsr()
@@ -75,12 +75,12 @@ class ConstrainedSystem:
         A limb that grew evenly between a scaled handle and an unscaled one would have no room, and buckle. So the
         patches adopt the shapes they get when the handles only scale.
         """
-        identity, growths = self.subspace.identity, pose.growths[:-1][self.constraints.oriented]
-        if not (pose.swellings.any() and len(growths)):
+        identity, log_scales = self.subspace.identity, pose.log_scales[:-1][self.constraints.oriented]
+        if not (pose.scale_shifts.any() and len(log_scales)):
             return None
         scales = self._tensor(np.exp(logarithms))
-        unevenness = min(float(np.ptp(growths) / np.abs(growths).max()), 1.0) if growths.any() else 1.0
-        coefficients = self.solved(identity * (scales - 1), self.loads(pose.swellings))
+        unevenness = min(float(np.ptp(log_scales) / np.abs(log_scales).max()), 1.0) if log_scales.any() else 1.0
+        coefficients = self.solved(identity * (scales - 1), self.loads(pose.scale_shifts))
         excess = (self.subspace.jacobian.gradients(self._tensor(coefficients)) + identity) / scales - identity
         root = identity + unevenness * (excess + excess.transpose(0, 1)) / 4  # its square is never inside out
         return product(root, root) * scales
@@ -91,7 +91,7 @@ class ConstrainedSystem:
         if not 0 < len(handles) <= MOST_PRIOR_HANDLES:
             return RotationPrior(np.zeros(len(samples), int), np.zeros(len(samples)))
         answers = self._answer(self._tensor(self.loads(self.constraints.ownership()[:, handles].toarray())))
-        shares = subspace.graph.basis(subspace.patch_weights, subspace.body.points[samples]) @ answers.cpu().numpy()
+        shares = subspace.graph.basis(subspace.patch_weights, subspace.volume.points[samples]) @ answers.cpu().numpy()
         slopes = subspace.jacobian.gradients(answers).cpu().numpy() * subspace.graph.nodes.fineness[samples]
         return RotationPrior.of(handles, shares, slopes.T)
 
@@ -103,7 +103,7 @@ def _firming(subspace: Subspace, firmness: np.ndarray) -> np.ndarray:
     """The extra mass of the patches around firm samples."""
     if not firmness.any():
         return np.zeros(len(subspace.flesh.samples))
-    distances, sources = (part[subspace.flesh.samples] for part in subspace.body.spread(np.flatnonzero(firmness)))
+    distances, sources = (part[subspace.flesh.samples] for part in subspace.volume.spread(np.flatnonzero(firmness)))
     sources = sources.clip(0)
     nearness = (1 - distances / (tuning.FIRM_WIDTH * subspace.graph.nodes.spacings[sources])).clip(0)
     return tuning.FIRMNESS * firmness[sources] ** 2 * nearness**3 * subspace.flesh.masses

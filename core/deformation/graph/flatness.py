@@ -10,8 +10,8 @@ _THICKEST = 0.12  # of its width
 _LEAVING = 0.01  # how far handles may stray from the plane, as a length or in radians
 
 
-def normal_if_flat(body: VolumeGraph) -> np.ndarray | None:
-    offsets = body.points - body.points.mean(axis=0)
+def normal_if_flat(volume: VolumeGraph) -> np.ndarray | None:
+    offsets = volume.points - volume.points.mean(axis=0)
     axes = np.linalg.eigh(offsets.T @ offsets)[1]
     thickness, width, _ = np.ptp(axes.T @ offsets.T, axis=1)
     return axes[:, 0] if thickness < _THICKEST * width else None

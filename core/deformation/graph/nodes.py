@@ -41,66 +41,68 @@ class Plan:
     fineness: np.ndarray
 
 
-def plan_nodes(body: VolumeGraph, count: int, wanted: np.ndarray, random: np.random.Generator) -> Plan:
+def plan_nodes(volume: VolumeGraph, count: int, wanted: np.ndarray, random: np.random.Generator) -> Plan:
     """About `count` nodes: closer together on thin parts, which bend most, and further apart deep inside.
 
     More come where a row of `wanted` has a smaller spacing for a sample. A row that takes too many gives a little.
     """
-    relative = _relative_spacings(body)
-    samples, spacing = farthest_points(body.points, relative, count, int(random.integers(len(relative))))
-    ordinary = max(spacing, _FINEST * float(np.median(body.reaches))) * relative
-    return Plan(np.array(samples), ordinary, np.min([_affordable(body, ordinary, wishes) for wishes in wanted], axis=0))
+    relative = _relative_spacings(volume)
+    samples, spacing = farthest_points(volume.points, relative, count, int(random.integers(len(relative))))
+    ordinary = max(spacing, _FINEST * float(np.median(volume.reaches))) * relative
+    return Plan(
+        np.array(samples), ordinary, np.min([_affordable(volume, ordinary, wishes) for wishes in wanted], axis=0)
+    )
 
 
-def place_nodes(body: VolumeGraph, plan: Plan) -> Nodes:
+def place_nodes(volume: VolumeGraph, plan: Plan) -> Nodes:
     spacings = plan.ordinary * plan.fineness
-    most = int(1.3 * len(plan.proposals) * _growth(body, plan.fineness, plan.ordinary)) + 100
-    while not (covered := _cover(body, plan.proposals, spacings, most)):
+    most = int(1.3 * len(plan.proposals) * _growth(volume, plan.fineness, plan.ordinary)) + 100
+    while not (covered := _cover(volume, plan.proposals, spacings, most)):
         spacings = 1.3 * spacings  # many layers close together each need their own nodes
     chosen, support, pairs = _banded(*covered)
-    return Nodes(chosen, body.points[chosen], _OVERLAP * spacings[chosen], spacings, plan.fineness, support, pairs)
+    return Nodes(chosen, volume.points[chosen], _OVERLAP * spacings[chosen], spacings, plan.fineness, support, pairs)
 
 
-def _growth(body: VolumeGraph, fineness: np.ndarray, ordinary: np.ndarray) -> float:
+def _growth(volume: VolumeGraph, fineness: np.ndarray, ordinary: np.ndarray) -> float:
     """How many times as many nodes or patches this fineness takes."""
-    return float(np.average(fineness**-2, weights=body.areas / ordinary**2 + 1e-30))
+    return float(np.average(fineness**-2, weights=volume.areas / ordinary**2 + 1e-30))
 
 
-def _affordable(body: VolumeGraph, ordinary: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def _affordable(volume: VolumeGraph, ordinary: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     while True:
-        fineness = np.minimum(np.maximum(wanted, _FINEST * body.reaches) / ordinary, 1)
-        if _growth(body, fineness, ordinary) <= _MOST_REFINED:
+        fineness = np.minimum(np.maximum(wanted, _FINEST * volume.reaches) / ordinary, 1)
+        if _growth(volume, fineness, ordinary) <= _MOST_REFINED:
             return fineness
         wanted = 1.08 * wanted
 
 
-def _relative_spacings(body: VolumeGraph) -> np.ndarray:
-    on_skin = np.flatnonzero(body.areas > 0)
-    thickness = np.minimum(body.thicknesses, 0.4)
-    thickness = thickness[np.where((nearest := body.spread(on_skin)[1]) >= 0, nearest, on_skin[0])]
-    neighbours = body.graph.astype(bool).astype(np.float64) + sparse.eye_array(len(thickness))
+def _relative_spacings(volume: VolumeGraph) -> np.ndarray:
+    on_skin = np.flatnonzero(volume.areas > 0)
+    thickness = np.minimum(volume.thicknesses, 0.4)
+    thickness = thickness[np.where((nearest := volume.spread(on_skin)[1]) >= 0, nearest, on_skin[0])]
+    neighbours = volume.graph.astype(bool).astype(np.float64) + sparse.eye_array(len(thickness))
     degree = neighbours.sum(axis=1)
     for _ in range(10):
         thickness = neighbours @ thickness / degree
-    return (np.maximum(thickness, 0.05) / 0.4) ** 0.3 + body.depths * 5
+    return (np.maximum(thickness, 0.05) / 0.4) ** 0.3 + volume.depths * 5
 
 
 def _cover(
-    body: VolumeGraph, proposals: np.ndarray, spacings: np.ndarray, most: int
+    volume: VolumeGraph, proposals: np.ndarray, spacings: np.ndarray, most: int
 ) -> tuple[np.ndarray, sparse.csr_array] | None:
     """Takes the proposals, then adds nodes for what they miss or reach only across a gap; None beyond `most`."""
-    gap, pairs, count = np.full(len(body.points), np.inf), [], 0
+    gap, pairs, count = np.full(len(volume.points), np.inf), [], 0
     chosen: list[np.ndarray] = []
     while len(proposals):
         proposals = _thinned(
-            body.points, proposals, 0.8 * spacings if not chosen else _UNCOVERED * spacings, most + 1 - count
+            volume.points, proposals, 0.8 * spacings if not chosen else _UNCOVERED * spacings, most + 1 - count
         )
         if count + len(proposals) > most:
             return None
-        proposals = proposals[z_order(body.points[proposals])]
+        proposals = proposals[z_order(volume.points[proposals])]
         for start in range(0, len(proposals), _AT_ONCE):
             some = proposals[start : start + _AT_ONCE]
-            nodes, samples, distances = _pieces(body, some, _OVERLAP * spacings[some])
+            nodes, samples, distances = _pieces(volume, some, _OVERLAP * spacings[some])
             np.minimum.at(gap, samples, distances / np.minimum(spacings[samples], spacings[some][nodes]))
             pairs.append((samples, count + start + nodes))
         chosen.append(proposals)
@@ -133,22 +135,22 @@ def _thinned(points: np.ndarray, candidates: np.ndarray, spacings: np.ndarray, m
     return np.array(kept)
 
 
-def _pieces(body: VolumeGraph, origins: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _pieces(volume: VolumeGraph, origins: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each pair of a node and a sample connected to it inside its ball, and their distance.
 
     The up to 64 nodes are the bits of one word for each sample, so one flood fill serves them all.
     """
-    centers, margin = body.points[origins], radii.max() + body.reaches[:, None]
+    centers, margin = volume.points[origins], radii.max() + volume.reaches[:, None]
     near = np.flatnonzero(
-        ((body.points > centers.min(axis=0) - margin) & (body.points < centers.max(axis=0) + margin)).all(axis=1)
+        ((volume.points > centers.min(axis=0) - margin) & (volume.points < centers.max(axis=0) + margin)).all(axis=1)
     )
-    points = body.points[near]
+    points = volume.points[near]
     squares = np.square(points).sum(axis=1)[:, None] + np.square(centers).sum(axis=1) - 2 * points @ centers.T
     inside = np.zeros((len(near), _AT_ONCE), bool)
-    inside[:, : len(origins)] = squares < np.square(radii + body.reaches[near, None])
+    inside[:, : len(origins)] = squares < np.square(radii + volume.reaches[near, None])
     words = np.packbits(inside, axis=1, bitorder="little").view("<u8")[:, 0]
     near, squares, words = near[used := words > 0], squares[used], words[used]
-    graph = body.graph[near][:, near] + sparse.eye_array(len(near), format="csr")
+    graph = volume.graph[near][:, near] + sparse.eye_array(len(near), format="csr")
     reached, earlier = np.zeros_like(words), np.ones_like(words)
     reached[np.searchsorted(near, origins)] = np.uint64(1) << np.arange(len(origins), dtype=np.uint64)
     neighbours, starts = graph.indices.astype(np.intp), graph.indptr[:-1].astype(np.intp)

@@ -32,13 +32,13 @@ class RotationBlend:
 
     def at_patches(self, pose: Pose) -> np.ndarray:
         """(4, P): each patch's rotation vector, and the logarithm of its scale."""
-        stated = pose.growths[:-1][self._constraints.oriented]
+        stated = pose.log_scales[:-1][self._constraints.oriented]
         common = np.clip(0, stated.min(), stated.max()) if len(stated) else 0.0
-        growths = np.full(self._patch_weights.shape[0], common)
+        log_scales = np.full(self._patch_weights.shape[0], common)
         # The whole shape grows as far as all handles do. Beyond that a handle scales only what is near it.
-        for handle in np.flatnonzero(self._constraints.oriented & (np.abs(pose.growths[:-1] - common) > 1e-5)):
-            growths += self._influence(handle) * (pose.growths[handle] - common)
-        return np.vstack([(self._patch_weights @ (self._shares @ pose.turns)).T, growths])
+        for handle in np.flatnonzero(self._constraints.oriented & (np.abs(pose.log_scales[:-1] - common) > 1e-5)):
+            log_scales += self._influence(handle) * (pose.log_scales[handle] - common)
+        return np.vstack([(self._patch_weights @ (self._shares @ pose.turns)).T, log_scales])
 
     def disagreement(self, pose: Pose) -> np.ndarray:
         """(P,): midway between two handles, the angle between their rotations. It falls to zero at each."""
@@ -50,7 +50,7 @@ class RotationBlend:
         if handle not in self._influences:
             own, subspace = self._constraints.owners == handle, self._subspace
             points = self._constraints.points[own]
-            distances = subspace.body.spread(self._constraints.samples[own])[0][subspace.flesh.samples]
+            distances = subspace.volume.spread(self._constraints.samples[own])[0][subspace.flesh.samples]
             reach = tuning.SCALE_REACH * lengths(points - points.mean(axis=0)).max() + 1e-9
             nearness = (1 - (distances / reach).clip(max=1) ** 2) ** 2
             self._influences[handle] = nearness * (self._patch_weights @ self._shares[:, handle])

@@ -24,13 +24,13 @@ _BLOCK = 128
 
 
 class DeformationGraph:
-    def __init__(self, body: VolumeGraph, nodes: Nodes, device: torch.device) -> None:
+    def __init__(self, volume: VolumeGraph, nodes: Nodes, device: torch.device) -> None:
         self.nodes, self.device, self.size = nodes, device, 4 * len(nodes.centers)
         self.at_once = _AT_ONCE.get(device.type, _AT_ONCE_ON_A_GPU)
         counts, node = np.diff(nodes.support.indptr), nodes.support.indices
         table = np.zeros((len(counts), counts.max()), np.int32)
         table[filled := np.arange(table.shape[1]) < counts[:, None]] = node
-        self._table, self._samples = torch.as_tensor(table, device=device), self.tensor(body.points)
+        self._table, self._samples = torch.as_tensor(table, device=device), self.tensor(volume.points)
         # 1 - |x - c|^2 / r^2 is linear in (u, 1, |u|^2), where u is x less its sample.
         known = self.tensor(np.vstack([nodes.centers.T, nodes.radii**-2])).index_select(1, self._table.flatten())
         filled_in, known = self.tensor(filled), known.view(4, *table.shape)
@@ -40,8 +40,8 @@ class DeformationGraph:
             0, 1
         )
         self._term_rows = len(counts) * torch.arange(5, dtype=torch.int32, device=device)
-        self._clamp_radii = self.tensor(np.maximum(body.reaches, 0.6 * nodes.spacings))
-        self.ranks = np.argsort(z_order(body.points)).astype(np.int32)  # near ranks are near samples
+        self._clamp_radii = self.tensor(np.maximum(volume.reaches, 0.6 * nodes.spacings))
+        self.ranks = np.argsort(z_order(volume.points)).astype(np.int32)  # near ranks are near samples
 
     def bumps(self, points: Tensor, belongs_with: np.ndarray) -> tuple[Tensor, Tensor]:
         """(N, K) nodes and their weights at points, each of which belongs with a sample of the body."""

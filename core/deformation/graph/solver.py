@@ -56,9 +56,9 @@ class GraphSolver:
     ) -> None:
         self._shape, self._settings = shape, settings
         self._subspace = Subspace(shape, stiffness, settings, device, progress)
-        self._skin = SkinnedPoints(self._subspace.graph, shape.vertices, shape.body.sample_of_vertex)
+        self._skin = SkinnedPoints(self._subspace.graph, shape.vertices, shape.volume.sample_of_vertex)
         self._some: tuple[np.ndarray, SkinnedPoints] | None = None
-        self._normal = normal_if_flat(shape.body)
+        self._normal = normal_if_flat(shape.volume)
         self._tensor = self._subspace.graph.tensor
 
     def bind(self, constraints: Constraints) -> None:

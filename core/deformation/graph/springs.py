@@ -55,7 +55,7 @@ def neighbour_springs(graph: DeformationGraph) -> Springs:
     return Springs(alone[one], alone[other], middles, tuning.NEIGHBOUR_STRENGTH * fineness, fineness)
 
 
-def loose_part_springs(body: VolumeGraph, graph: DeformationGraph, constraints: Constraints) -> Springs | None:
+def loose_part_springs(volume: VolumeGraph, graph: DeformationGraph, constraints: Constraints) -> Springs | None:
     """Couples each part to what is around it, unless their bonds differ or each has handles and they share none."""
     nodes = graph.nodes
     part_of_node = components(len(nodes.centers), nodes.pairs)
@@ -67,17 +67,17 @@ def loose_part_springs(body: VolumeGraph, graph: DeformationGraph, constraints: 
     holds[part[constraints.attached], -1] = 1
     is_held: np.ndarray = holds.sum(axis=1) > 0
     may_couple = (holds @ holds.T > 0) | ~is_held | ~is_held[:, None]
-    bonds = body.bonds[np.unique(part, return_index=True)[1]]
+    bonds = volume.bonds[np.unique(part, return_index=True)[1]]
     bonded = bonds[:, None] == bonds
     np.fill_diagonal(may_couple, False)
 
-    gaps = cdist(nodes.centers, body.points)
+    gaps = cdist(nodes.centers, volume.points)
     starts, ends, strengths = [], [], []
     # The second kind makes sure that a cluster of loose parts hangs on a held one.
     for allowed, least in (may_couple & bonded, 0.0), (~is_held[:, None] & is_held & bonded, tuning.WEAKEST):
         able = np.flatnonzero(allowed.any(axis=1)[part_of_node])
         nearest = np.where(allowed[part_of_node[able]][:, part], gaps[able], np.inf).argmin(axis=1)
-        gap = lengths(nodes.centers[able] - body.points[nearest])
+        gap = lengths(nodes.centers[able] - volume.points[nearest])
         starts.append(nodes.samples[able])
         ends.append(nearest)
         strengths.append(
@@ -88,7 +88,7 @@ def loose_part_springs(body: VolumeGraph, graph: DeformationGraph, constraints: 
     start, end = np.concatenate(starts), np.concatenate(ends)
     if not len(start):
         return None
-    first, second = (graph.weights(body.points[samples], samples) for samples in (start, end))
+    first, second = (graph.weights(volume.points[samples], samples) for samples in (start, end))
     return Springs(
-        first, second, (body.points[start] + body.points[end]) / 2, np.concatenate(strengths), nodes.fineness[start]
+        first, second, (volume.points[start] + volume.points[end]) / 2, np.concatenate(strengths), nodes.fineness[start]
     )

@@ -26,7 +26,7 @@ class Stencils:
     bending: np.ndarray  # (P, k, k): the quadratic form of what that gradient leaves unexplained
 
     @classmethod
-    def of(cls, body: VolumeGraph, bank: Bank) -> "Stencils":
+    def of(cls, volume: VolumeGraph, bank: Bank) -> "Stencils":
         vertices, offsets = bank.patches.vertices.numpy(), tuning.NORMAL_OFFSET * bank.radii
         points = np.concatenate([vertices, vertices[:, :1] - (offsets[:, None] * bank.normals)[:, None]], axis=1)
         density = points.shape[1]
@@ -43,7 +43,7 @@ class Stencils:
         covariances, moments = weighted @ edges, weighted @ incidence
         fits = np.linalg.inv(covariances) @ moments
         bending = (incidence.T * weights[:, None]) @ incidence - moments.swapaxes(1, 2) @ fits
-        samples = body.walk(np.repeat(bank.samples, density), points.reshape(-1, 3)).reshape(-1, density)
+        samples = volume.walk(np.repeat(bank.samples, density), points.reshape(-1, 3)).reshape(-1, density)
         return cls(points, samples, covariances, fits, bending)
 
     def only(self, patches: np.ndarray) -> "Stencils":

@@ -1,12 +1,12 @@
 """What the deformation graph needs of a shape alone: its nodes, its patches, and the energy's quadratic form."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 from scipy import sparse
 
-from ...numerics.threads import meanwhile
 from ...patches.bank import make_bank
 from ...progress import Progress
 from ...settings import Settings
@@ -67,7 +67,7 @@ class Subspace:
         progress: Progress,
     ) -> None:
         progress(_STAGE, 0.0)
-        self.body, made = shape.body, []
+        self.volume, made = shape.volume, []
 
         def lay_out() -> _Laid:
             laid, graph = _laid(shape, stiffness, settings, device, progress)
@@ -78,7 +78,7 @@ class Subspace:
         laid = shape.stages.result(
             f"subspace of {settings.patches}", content_key(shape.key, stiffness, recipe), _Laid, lay_out
         )
-        self.graph = made[0] if made else DeformationGraph(shape.body, laid.nodes, device)
+        self.graph = made[0] if made else DeformationGraph(shape.volume, laid.nodes, device)
         self.flesh, self.stencils, self.hessian, self.links = laid.flesh, laid.stencils, laid.hessian, laid.links
         self.patch_of_sample, self.patch_weights = laid.patch_of_sample, laid.patch_weights
         self.jacobian = Jacobian(laid.jacobian, len(laid.nodes.radii), device)
@@ -87,21 +87,22 @@ class Subspace:
 
 def _plan(shape: FittedShape, settings: Settings) -> Plan:
     count, sizing = min(settings.patches // _PATCHES_A_NODE, _MOST_NODES), shape.sizing
-    wanted = np.stack([sizing.only(sizing.is_joint == kind).at(shape.body.points) for kind in (True, False)])
-    return plan_nodes(shape.body, count, np.sqrt(_USUAL_NODES / count) * wanted, np.random.default_rng(settings.seed))
+    wanted = np.stack([sizing.only(sizing.is_joint == kind).at(shape.volume.points) for kind in (True, False)])
+    return plan_nodes(shape.volume, count, np.sqrt(_USUAL_NODES / count) * wanted, np.random.default_rng(settings.seed))
 
 
 def _laid(
     shape: FittedShape, stiffness: np.ndarray | None, settings: Settings, device: torch.device, progress: Progress
 ) -> tuple[_Laid, DeformationGraph]:
-    body, plan = shape.body, _plan(shape, settings)
+    volume, plan = shape.volume, _plan(shape, settings)
     progress(_STAGE, 0.1)
-    with meanwhile(lambda: place_nodes(body, plan)) as nodes:
+    with ThreadPoolExecutor(1) as executor:
+        nodes = executor.submit(place_nodes, volume, plan)
         bank = make_bank(shape, settings, plan.fineness)
-        stencils = Stencils.of(body, bank)
+        stencils = Stencils.of(volume, bank)
     progress(_STAGE, 0.5)
-    graph = DeformationGraph(body, nodes.result(), device)
-    points, fineness = body.points[bank.samples], graph.nodes.fineness[bank.samples]
+    graph = DeformationGraph(volume, nodes.result(), device)
+    points, fineness = volume.points[bank.samples], graph.nodes.fineness[bank.samples]
     nearness = np.interp(shape.sizing.from_joints(points), tuning.SLACK_REACH, (1, 0))
     total = tuning.SKIN * bank.areas.sum() + bank.volumes.sum()
     painted = 1.0 if stiffness is None else STIFFEST ** stiffness[bank.samples]
@@ -113,7 +114,8 @@ def _laid(
         slack=nearness**2 * (3 - 2 * nearness),
     )
     springs, weights = neighbour_springs(graph), graph.weights(points, bank.samples)
-    with meanwhile(lambda: springs.hessian(graph)) as sprung:
+    with ThreadPoolExecutor(1) as executor:
+        sprung = executor.submit(springs.hessian, graph)
         hessian, jacobian = assembled(graph, stencils, stencils.forms(flesh.masses, flesh.bendings))
     hessian = hessian + sprung.result()
     return _Laid(graph.nodes, flesh, stencils, bank.patch_of_sample, weights, hessian, springs.links(), jacobian), graph

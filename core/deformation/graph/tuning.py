@@ -35,7 +35,6 @@ PANTOGRAPH = 3.0  # how strongly the bones before and after a zigzag stay parall
 AIM = 0.05  # the pull of a handle on a middle joint, against the joint's hold
 
 # Flesh at a joint is slack: it gathers inside the bend, where taut flesh would curl into a keyhole
-JOINT_SPACING = 0.8  # of the nodes, in the joint's radii
 SLACK_REACH = 1.0, 2.2  # the radii between which the slack fades out
 SLACK_SKIN = 0.01  # what is left there of the skin's resistance to stretch
 SLACK_BENDING = 0.3  # and to bending

@@ -125,12 +125,12 @@ class InvertibleSolver(SpaceSolver[SeriesCoupling]):
         network.set_weights(start + whitening @ LBFGS().minimise(objective, 0 * start, steps, lambda _: None))
 
     def _patches(self, network: SeriesCoupling, random: np.random.Generator) -> Patches:
-        settings, body = self._settings, self._shape.body
+        settings, volume = self._settings, self._shape.volume
         off = int(settings.off_surface * settings.patches)
-        samples = random.choice(len(body.areas), settings.patches - off, p=body.areas / body.areas.sum())
-        lifts = SHEET_OFFSET * body.on_sheet[samples] * random.choice([-1, 1], len(samples))
-        surface = body.points[samples] + lifts[:, None] * body.normals[samples]
-        inner = body.points[body.depths > 0]
+        samples = random.choice(len(volume.areas), settings.patches - off, p=volume.areas / volume.areas.sum())
+        lifts = SHEET_OFFSET * volume.on_sheet[samples] * random.choice([-1, 1], len(samples))
+        surface = volume.points[samples] + lifts[:, None] * volume.normals[samples]
+        inner = volume.points[volume.depths > 0]
         inner = inner[random.permutation(len(inner))[: int(_INNER * off)]]
         # The air is sampled around the rest shape and around the pose, since the field is used in both places.
         air = self._tensor(random.uniform(-_AIR, _AIR, (off - len(inner), 3)))

@@ -95,10 +95,10 @@ def swept_volume(system: ConstrainedSystem, posed: np.ndarray, moved: np.ndarray
 
     The patches sample the volume coarsely, and the MLP would learn to gain some between them.
     """
-    body = system.subspace.body
-    swept = body.triangles[(moved.any(axis=1) & (body.areas > 0) & ~body.on_sheet)[body.triangles].any(axis=1)]
-    volume = float(np.vdot(area_vectors(posed + moved / 2, swept), moved[swept].mean(axis=1)))
-    return system.material.volumes.sum() * volume / (body.volumes.sum() + 1e-20)
+    volume = system.subspace.volume
+    swept = volume.triangles[(moved.any(axis=1) & (volume.areas > 0) & ~volume.on_sheet)[volume.triangles].any(axis=1)]
+    gain = float(np.vdot(area_vectors(posed + moved / 2, swept), moved[swept].mean(axis=1)))
+    return system.material.volumes.sum() * gain / (volume.volumes.sum() + 1e-20)
 
 
 def _determinants(matrices: Tensor) -> Tensor:

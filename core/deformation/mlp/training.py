@@ -92,13 +92,13 @@ def train(
             [(code_steps * (spread @ by_blend)).flatten(), layer_step * by_layers]
         )
 
-    lbfgs, point, body = LBFGS(), layers.new_zeros(codes.numel() + len(layers)), subspace.body
+    lbfgs, point, volume = LBFGS(), layers.new_zeros(codes.numel() + len(layers)), subspace.volume
     lbfgs.settled, trained = _GAIN, Trained(codes, layers, tensor(openings))
     for done in range(0, steps, _ROUND):
         report(done / steps)
         if done or earlier:
             moved = network(trained.layers, blend @ trained.codes, features, scales)[: len(groups[0][0])]
-            swept = network.displacements(trained, body.points, np.arange(len(posed)))
+            swept = network.displacements(trained, volume.points, np.arange(len(posed)))
             energy.calibrate(moved, swept_volume(system, posed, swept))
         point = lbfgs.minimise(objective, point, min(_ROUND, steps - done), lambda _: None)
         is_slight = not (done or earlier) and float(lbfgs.removed) < _SLIGHT

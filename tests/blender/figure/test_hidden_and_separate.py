@@ -32,7 +32,7 @@ def test_hidden_is_what_blenders_mask_modifier_removes(addon, mode, inverts):
         (rig.pose.bones[0] if bpy.app.version >= (5, 0) else rig.data.bones[0]).select = True
     if mode == "two":
         bar.modifiers.new("Another", "MASK").vertex_group = add_group(bar, "Side", REST[:, 0] > -0.2)
-    hidden = figure_of(addon, bar).subject.hidden
+    hidden = figure_of(addon, bar).input_mesh.hidden
     assert (hidden is None) == (mode in ("no group", "switched off"))
     assert np.array_equal(shown(bar), REST if hidden is None else REST[~hidden])
 
@@ -76,9 +76,9 @@ def test_a_change_of_what_is_hidden_or_separate_makes_another_figure(addon):
 
 def test_a_group_or_a_whole_mesh_may_never_stick(addon):
     bar, base = add_mesh(*BAR), add_mesh(*shapes.cube())
-    assert figure_of(addon, bar, base).subject.separate is None
+    assert figure_of(addon, bar, base).input_mesh.separate is None
     bar.implicit_arap.separate_group, base.implicit_arap.is_separate = add_group(bar, "Top", HEIGHTS > 0.5), True
-    separate = figure_of(addon, bar, base).subject.separate
+    separate = figure_of(addon, bar, base).input_mesh.separate
     assert np.array_equal(separate > 0, np.r_[HEIGHTS > 0.5, [True] * 8]) and len(set(separate)) == 3
 
 
@@ -92,7 +92,7 @@ def test_a_selection_is_added_to_what_never_sticks(addon):
         bpy.ops.mesh.primitive_cube_add(size=0.4, location=(0, 0, height))
         ops.never_stick()
     bpy.ops.object.mode_set(mode="OBJECT")
-    assert np.array_equal(figure_of(addon, bar).subject.separate > 0, np.arange(len(REST) + 16) >= len(REST))
+    assert np.array_equal(figure_of(addon, bar).input_mesh.separate > 0, np.arange(len(REST) + 16) >= len(REST))
 
 
 def test_a_far_speck_does_not_change_the_size_of_a_new_handle():

@@ -16,7 +16,7 @@ import torch
 from implicit_arap import Deformer, Handle, Joint, Limb, deform, deform_field, fit_field, load_field, wrap_field
 from implicit_arap.install.trial import try_client
 from implicit_arap.numerics import device as devices
-from implicit_arap.process.client import Subject
+from implicit_arap.process.client import InputMesh
 from implicit_arap.process.jobs import Job
 from implicit_arap.worker.session import Session
 
@@ -135,7 +135,7 @@ def fallback():
     handles = [Handle(center=(0, 0, z), radius=0.3, translate=(0, 0, z / 9)) for z in (-0.5, 0.5)]
     link = {"path": FOLDER / "ball.npy", "bounds": (-1, 1), "flip_sign": False, "scale": 1}
     devices.choose_device("auto")
-    (session := Session(lambda stage, fraction: None)).take(vars(Subject(*shapes.sphere(0.5, cells=3))))
+    (session := Session(lambda stage, fraction: None)).take(vars(InputMesh(*shapes.sphere(0.5, cells=3))))
     with strict_gpu.Running(), patch.object(strict_gpu, "missing_operations", {"aten.mul"}):
         reply = session.solve(handles, [], SMALL | {"device": "auto"}, False, False, link)
     return {"device": reply["device"]}
@@ -152,8 +152,8 @@ class ClientInProcess:
     def describe(self):
         return finished(self.session.describe())
 
-    def solve(self, subject, handles, settings, metrics):
-        self.session.take(vars(subject))
+    def solve(self, input_mesh, handles, settings, metrics):
+        self.session.take(vars(input_mesh))
         return finished(self.session.solve(list(handles), [], settings, False, metrics, None))
 
 

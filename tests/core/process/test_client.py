@@ -6,12 +6,12 @@ import pytest
 import shapes
 from implicit_arap import Handle, ImplicitArapError, InputError, deform
 from implicit_arap.process import protocol
-from implicit_arap.process.client import Client, Subject
+from implicit_arap.process.client import Client, InputMesh
 from implicit_arap.process.jobs import Cancelled, Job
 from processes import until
 
 MESH = shapes.capsule(cells=4)
-BAR = Subject(*MESH)
+BAR = InputMesh(*MESH)
 DRAFT = {"preset": "draft", "patches": 500}
 
 
@@ -28,22 +28,22 @@ def test_the_worker_agrees_with_the_api(client):
 def test_only_the_newest_of_waiting_previews_runs_and_the_mesh_is_sent_once(client, monkeypatch):
     sent, send = [], protocol.send
     monkeypatch.setattr(protocol, "send", lambda stream, message: (sent.append(message), send(stream, message)))
-    subject = Subject(*MESH)
-    running = client.solve(subject, bend(0.1), DRAFT | {"sdf_steps": 10**6})
-    previews = [client.preview(subject, bend(shift), DRAFT) for shift in (0.2, 0.3, 0.4)]
+    input_mesh = InputMesh(*MESH)
+    running = client.solve(input_mesh, bend(0.1), DRAFT | {"sdf_steps": 10**6})
+    previews = [client.preview(input_mesh, bend(shift), DRAFT) for shift in (0.2, 0.3, 0.4)]
     until(lambda: running.fraction > 0)
     running.cancel()
-    tip = np.argmax(subject.vertices[:, 2])
+    tip = np.argmax(input_mesh.vertices[:, 2])
     assert previews[-1].result()["vertices"][tip, 0] == pytest.approx(0.4, abs=0.02)
     assert [job.cancelled for job in previews] == [True, True, False]
     del sent[:]
-    client.preview(subject, bend(0.5), DRAFT).result()
+    client.preview(input_mesh, bend(0.5), DRAFT).result()
     assert [sorted(message) for message in sent] == [["arguments", "kind", "number"]]
 
 
 def test_another_mesh_is_not_posed_with_the_last_ones_preparation(client):
     client.solve(BAR, bend(0.0), DRAFT).result()
-    fatter = Subject(MESH[0] * [1.1, 1, 1], MESH[1])
+    fatter = InputMesh(MESH[0] * [1.1, 1, 1], MESH[1])
     np.testing.assert_allclose(client.solve(fatter, bend(0.0), DRAFT).result()["vertices"], fatter.vertices, atol=1e-3)
 
 
@@ -67,7 +67,7 @@ def test_the_engines_warnings_arrive_with_every_job(client):
 def test_limits_are_refused_before_a_worker_starts():
     client = Client(Path(sys.executable))
     with pytest.raises(InputError, match="50,000,001 vertices"):
-        Subject(np.broadcast_to(np.zeros(3), (50_000_001, 3)), MESH[1])
+        InputMesh(np.broadcast_to(np.zeros(3), (50_000_001, 3)), MESH[1])
     with pytest.raises(InputError, match="10,001 handles"):
         client.solve(BAR, bend(0)[:1] * 10_001, DRAFT)
     assert client.pid is None

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import shapes
 from implicit_arap import Handle, ImplicitArapError
-from implicit_arap.process.client import Client, Subject
+from implicit_arap.process.client import Client, InputMesh
 from implicit_arap.process.jobs import Cancelled, Job
 from implicit_arap.storage.folders import cache_files
 from processes import is_running, megabytes_of, until
@@ -19,14 +19,14 @@ from processes import is_running, megabytes_of, until
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the faults are made with signals and shell scripts")
 
 MESH = shapes.capsule(cells=4)
-BAR = Subject(*MESH)
+BAR = InputMesh(*MESH)
 HANDLES = [Handle(center=[0, 0, -1], radius=0.3), Handle(center=[0, 0, 1], radius=0.3, translate=[0.4, 0, 0])]
 DRAFT = {"preset": "draft", "patches": 500}
 ENDLESS = DRAFT | {"sdf_steps": 10**6}
 
 
-def pose(client, subject=BAR, **settings):
-    job = client.solve(subject, HANDLES, DRAFT | settings)
+def pose(client, input_mesh=BAR, **settings):
+    job = client.solve(input_mesh, HANDLES, DRAFT | settings)
     assert job.result()["metrics"]["handle_max"] < 1
     return job
 
@@ -114,7 +114,7 @@ def test_a_full_disk_costs_only_the_cache(client):
     before, limit = set(cache_files()), resource.prlimit(client.pid, resource.RLIMIT_FSIZE)
     resource.prlimit(client.pid, resource.RLIMIT_FSIZE, (100, limit[1]))
     try:
-        job = pose(client, Subject(*shapes.capsule(cells=3)))
+        job = pose(client, InputMesh(*shapes.capsule(cells=3)))
     finally:
         resource.prlimit(client.pid, resource.RLIMIT_FSIZE, limit)
     assert any("could not be cached" in warning for warning in job.warnings)
@@ -126,7 +126,7 @@ def test_twenty_poses_do_not_grow_the_worker(client):
     sizes = []
     for turn in range(24):
         tip = Handle(center=[0, 0, 1], radius=0.3 + turn // 2 % 2 * 0.1, translate=[0.02 * turn, 0, 0])
-        client.solve(Subject(vertices, triangles), [HANDLES[0], tip], DRAFT | {"steps": 3}).result()
+        client.solve(InputMesh(vertices, triangles), [HANDLES[0], tip], DRAFT | {"steps": 3}).result()
         sizes.append(megabytes_of(client.pid))
     assert min(sizes[-4:]) < max(sizes[:4]) + 10  # keeping each pose's vertices would take 14
 
@@ -137,10 +137,10 @@ def test_two_workers_share_a_cache_while_one_floods_its_output(client, tmp_path)
         f'echo "a banner"; printf "no newline"; head -c 20000000 /dev/urandom >&2\n'
         f'yes warning | head -n 5000000 >&2 &\nexec "{sys.executable}" "$@"',
     )
-    subject, before = Subject(*shapes.capsule(radius=0.2, cells=4)), set(cache_files())
+    input_mesh, before = InputMesh(*shapes.capsule(radius=0.2, cells=4)), set(cache_files())
     with closing(Client(noisy)) as other:
         other.describe().result()
-        jobs = [each.solve(subject, HANDLES, DRAFT) for each in (client, other)]
+        jobs = [each.solve(input_mesh, HANDLES, DRAFT) for each in (client, other)]
         first, second = (job.result()["vertices"] for job in jobs)
         assert 0 < sum(map(len, other.log.copy())) < 1_000_000
     np.testing.assert_allclose(first, second, atol=1e-6)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..binding.foci import choose_for
 from ..binding.islands import Clusters, Island
+from ..binding.refinement import choose_for
 from ..errors import InputError
 from ..handles import Handle
 from ..limbs import Limb, checked_limbs
@@ -17,7 +17,7 @@ from ..shape.sampler import Sampler
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class PoseInput:
     vertices: np.ndarray
     triangles: np.ndarray  # those that are not hidden
     limbs: list[Limb]
@@ -36,7 +36,7 @@ class Subject:
         stiffness: Any,
         hidden: Any,
         separate: Any,
-    ) -> "Subject":
+    ) -> "PoseInput":
         vertices, triangles = checked_mesh(vertices, faces)
         count = len(vertices)
         if (hidden := checked_weights("list of hidden vertices", hidden, count)) is not None:
@@ -70,7 +70,7 @@ class Subject:
         """A head start for posing it with these handles."""
         for island, sampler in self.islands(handles, cache):
             choose_for([handles[n] for n in island.handles], [self.limbs[n] for n in island.limbs], self.mask, sampler)
-            sampler.body()
+            sampler.volume()
 
     @cached_property
     def _clusters(self) -> Clusters:

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..deformation.graph import tuning
 from ..handles import Handle
 from ..limbs import Limb
 from ..shape.frame import Frame
@@ -17,6 +16,7 @@ from ..shape.sampler import Sampler
 from ..shape.sizing import Sizing
 from .holding import held_vertices, in_ball
 
+_JOINT_SPACING = 0.8  # of the nodes, in the joint's radii
 _NODES_BETWEEN = 10  # two handles
 _NODES_ACROSS = 2.5  # the most along a handle's radius
 _SMALL_CELLS = 8
@@ -40,7 +40,7 @@ def _sizing(handles: list[Handle], limbs: Sequence[Limb], mask: np.ndarray | Non
     joints += [(handle.bone[0], handle.radius) for handle in handles if handle.bone is not None]
     centers = mesh.frame.into(np.reshape([center for center, _ in joints], (-1, 3)))
     radii = mesh.frame.scale * np.array([radius for _, radius in joints])
-    rows = [np.column_stack([centers, radii, tuning.JOINT_SPACING * radii, np.ones(len(radii))])]
+    rows = [np.column_stack([centers, radii, _JOINT_SPACING * radii, np.ones(len(radii))])]
     if len(handles) <= _MOST_HANDLES:
         outlines = [_outline(handle, mesh) for handle in handles]
         if mask is not None and not mask.all():

@@ -1,5 +1,6 @@
 """Runs the deformation networks on one island, and carries the pose over from one network to the other."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -7,18 +8,17 @@ import torch
 
 from ..binding.binding import Binding, BoundPose
 from ..binding.correction import Correction
-from ..binding.foci import choose_for, is_scaled
+from ..binding.refinement import choose_for, is_scaled
 from ..deformation.choice import solver_type
 from ..deformation.graph.solver import GraphSolver
 from ..deformation.solver import Solver
 from ..deformation.standard import StandardSolver
 from ..handles import Handle
-from ..numerics.threads import meanwhile
 from ..progress import Progress, silent
 from ..settings import Settings
 from ..shape.fitted import FittedShape, fit_shape
 from ..shape.sampler import Sampler
-from .subject import Subject
+from .pose_input import PoseInput
 from .warnings import warn_of_long_triangles
 
 _PREVIEW_PATCHES = 1200
@@ -28,28 +28,31 @@ _MOST_RESTS = 5  # after these, only a loose tail still creeps
 _SETTLED = 2e-3  # the most that such a preview may move a node, in the engine's frame
 
 
-class Poser:
+class IslandSolver:
     """A light graph follows a drag. Once the handles rest, previews come from the final pose's own graph."""
 
     shape: FittedShape
     settled: bool  # more previews of the last handles would change nothing that shows
     warned: bool  # that the last pose cannot be good
 
-    def __init__(self, subject: Subject, sampler: Sampler, settings: Settings, device: torch.device) -> None:
-        self._subject, self._settings, self._device = subject, settings, device
+    def __init__(self, pose_input: PoseInput, sampler: Sampler, settings: Settings, device: torch.device) -> None:
+        self._input, self._settings, self._device = pose_input, settings, device
         self.sampler = sampler
         self._solver: Solver | None = None
         self._previewer: GraphSolver | None = None
 
     def bind(self, handles: list[Handle], progress: Progress) -> None:
-        subject, settings, earlier = self._subject, self._settings, self.shape if self._solver else None
-        sizing = choose_for(handles, subject.limbs, subject.mask, self.sampler)
+        pose_input, settings, earlier = self._input, self._settings, self.shape if self._solver else None
+        sizing = choose_for(handles, pose_input.limbs, pose_input.mask, self.sampler)
         shape = fit_shape(self.sampler, sizing, earlier, settings, self._device, progress)
-        binding = Binding(shape, handles, subject.limbs, subject.mask, settings.contact)
-        with meanwhile(lambda: Correction(shape, binding.held)) as correction:
+        binding = Binding(shape, handles, pose_input.limbs, pose_input.mask, settings.contact)
+        with ThreadPoolExecutor(1) as executor:
+            correction = executor.submit(Correction, shape, binding.held)
             if self._solver is None or shape is not earlier:
                 self.shape, self._solver, self._previewer = shape, None, None
-                self._stiffness = None if subject.stiffness is None else shape.body.per_sample(subject.stiffness)
+                self._stiffness = (
+                    None if pose_input.stiffness is None else shape.volume.per_sample(pose_input.stiffness)
+                )
                 self._solver = solver_type(settings)(shape, self._stiffness, settings, self._device, progress)
             self._solver.bind(binding.constraints)
         self._binding, self._correction, self._scaled = binding, correction.result(), list(map(is_scaled, handles))

@@ -1,0 +1,74 @@
+"""Poses a mesh island by island. Most meshes are one."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from ..binding.islands import Island
+from ..handles import Handle
+from ..progress import Progress, silent
+from ..settings import Settings
+from ..shape.sampler import Sampler
+from .island_solver import IslandSolver
+from .pose_input import PoseInput
+from .warnings import warn_of_distortion
+
+_READING = "Reading the shape"
+
+
+class Islands:
+    def __init__(self, pose_input: PoseInput, settings: Settings, device: torch.device) -> None:
+        self._input, self._settings, self._device = pose_input, settings, device
+        self._handles: list[Handle] = []
+        self._islands: list[Island] = []
+        self.solvers: list[IslandSolver] = []
+
+    def bind(self, handles: list[Handle], progress: Progress) -> None:
+        """Prepares for what these handles hold, unless that is done."""
+        same = len(handles) == len(self._handles) and all(map(Handle.holds_same_as, handles, self._handles))
+        if same and all(solver.fits(own) for solver, own in self._shares(handles)):
+            return
+        progress(_READING, 0.0)
+        self._handles, found = [], self._input.islands(handles, self._settings.cache)
+        islands, solvers = [island for island, _ in found], [self._solver_for(*each) for each in found]
+        for island, solver in zip(islands, solvers, strict=True):
+            solver.bind([handles[number] for number in island.handles], progress)
+        self._handles, self._islands, self.solvers = handles, islands, solvers
+
+    def prepare(self, handles: list[Handle], progress: Progress) -> None:
+        self.bind(handles, progress)
+        for solver in self.solvers:
+            solver.prepare_previews()
+
+    def solve(self, handles: list[Handle], warm_start: bool, progress: Progress) -> np.ndarray:
+        self.bind(handles, progress)
+        posed = self._posed([solver.solve(own, warm_start, progress) for solver, own in self._shares(handles)], None)
+        if not any(solver.warned for solver in self.solvers):
+            warn_of_distortion(self._input.vertices, posed, self._input.triangles, handles, self._settings.volume >= 1)
+        return posed
+
+    def preview(self, handles: list[Handle], only: np.ndarray | None) -> np.ndarray:
+        """Of all vertices, or of `only` those with these indices."""
+        self.bind(handles, silent)
+        return self._posed([solver.preview(own, only) for solver, own in self._shares(handles)], only)
+
+    def _shares(self, handles: list[Handle]) -> list[tuple[IslandSolver, list[Handle]]]:
+        pairs = zip(self._islands, self.solvers, strict=True)
+        return [(solver, [handles[number] for number in island.handles]) for island, solver in pairs]
+
+    def _solver_for(self, island: Island, sampler: Sampler) -> IslandSolver:
+        for earlier, solver in zip(self._islands, self.solvers, strict=True):
+            if solver.sampler is sampler and earlier.limbs == island.limbs:
+                return solver
+        limbs = [self._input.limbs[number] for number in island.limbs]
+        return IslandSolver(replace(self._input, limbs=limbs), sampler, self._settings, self._device)
+
+    def _posed(self, displacements: list[np.ndarray], only: np.ndarray | None) -> np.ndarray:
+        rows = slice(None) if only is None else only
+        posed = self._input.vertices[rows]
+        for island, moved in zip(self._islands, displacements, strict=True):
+            if island.vertices is not None:
+                moved[~island.vertices[rows]] = 0
+            posed = np.add(moved, posed, out=moved)
+        return posed
