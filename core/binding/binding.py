@@ -42,7 +42,7 @@ class Binding:
     ) -> None:
         self._shape, self._handles = shape, handles
         self._regions = [region_of(handle, shape) for handle in handles]
-        bonds = shape.volume.bonds
+        bonds = shape.volume.separate_ids
         if len(idle := np.setdiff1d(bonds, bonds[np.concatenate([region.samples for region in self._regions])])):
             moving = ~np.isin(bonds, idle)[shape.volume.sample_of_vertex]  # a separate part without a handle stays
             mask = moving.astype(np.float32) if mask is None else mask * moving

@@ -25,10 +25,10 @@ _MOST_HANDLES = 200  # more state the pose by themselves
 _OUTLINE = 400  # points that stand for a handle of vertices, and fifty times as many for the mask
 
 
-def choose_for(handles: list[Handle], limbs: Sequence[Limb], mask: np.ndarray | None, mesh: Sampler) -> Sizing:
+def refine_for(handles: list[Handle], limbs: Sequence[Limb], mask: np.ndarray | None, mesh: Sampler) -> Sizing:
     """Has the sampler settle on what these handles need, and returns their sizing field."""
     sizing = _sizing(handles, limbs, mask, mesh)
-    mesh.choose(sizing, lambda proxy: _holds(proxy, handles, limbs, mesh))
+    mesh.refine(sizing, lambda proxy: _holds(proxy, handles, limbs, mesh))
     return sizing
 
 

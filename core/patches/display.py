@@ -7,7 +7,7 @@ import numpy as np
 from ..settings import Settings
 from ..shape.fitted import FittedShape
 from ..shape.frame import Frame
-from .bank import projected_patches, spread_evenly
+from .cover import projected_patches, spread_evenly
 from .meshing import Patches, approximation_errors
 from .projection import Field
 

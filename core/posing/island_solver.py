@@ -8,7 +8,7 @@ import torch
 
 from ..binding.binding import Binding, BoundPose
 from ..binding.correction import Correction
-from ..binding.refinement import choose_for, is_scaled
+from ..binding.refinement import is_scaled, refine_for
 from ..deformation.choice import solver_type
 from ..deformation.graph.solver import GraphSolver
 from ..deformation.solver import Solver
@@ -43,7 +43,7 @@ class IslandSolver:
 
     def bind(self, handles: list[Handle], progress: Progress) -> None:
         pose_input, settings, earlier = self._input, self._settings, self.shape if self._solver else None
-        sizing = choose_for(handles, pose_input.limbs, pose_input.mask, self.sampler)
+        sizing = refine_for(handles, pose_input.limbs, pose_input.mask, self.sampler)
         shape = fit_shape(self.sampler, sizing, earlier, settings, self._device, progress)
         binding = Binding(shape, handles, pose_input.limbs, pose_input.mask, settings.contact)
         with ThreadPoolExecutor(1) as executor:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..binding.islands import Clusters, Island
-from ..binding.refinement import choose_for
+from ..binding.refinement import refine_for
 from ..errors import InputError
 from ..handles import Handle
 from ..limbs import Limb, checked_limbs
@@ -69,7 +69,7 @@ class PoseInput:
     def sample(self, handles: list[Handle], cache: bool) -> None:
         """A head start for posing it with these handles."""
         for island, sampler in self.islands(handles, cache):
-            choose_for([handles[n] for n in island.handles], [self.limbs[n] for n in island.limbs], self.mask, sampler)
+            refine_for([handles[n] for n in island.handles], [self.limbs[n] for n in island.limbs], self.mask, sampler)
             sampler.volume()
 
     @cached_property

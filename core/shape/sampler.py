@@ -34,7 +34,7 @@ class Sampler:
         self._separate, self._lock = separate, Lock()
         self._solid: WindingSolid | None = None
 
-    def choose(self, sizing: Sizing, holds: Holds) -> None:
+    def refine(self, sizing: Sizing, holds: Holds) -> None:
         """Settles the proxy, and which of its shells are one flesh."""
         fine = sizing.only(sizing.spacings < CELLS_A_SPACING * self.cell)
         key = content_key(self.key, *vars(fine).values())

@@ -16,7 +16,7 @@ _WALK_NEIGHBOURS = 16
 
 @dataclass(frozen=True, eq=False)
 class VolumeGraph:
-    """The arrays up to `bonds` have a row for each sample. Samples off the surface have no area."""
+    """The arrays up to `separate_ids` have a row for each sample. Samples off the surface have no area."""
 
     points: np.ndarray
     normals: np.ndarray
@@ -26,7 +26,7 @@ class VolumeGraph:
     thicknesses: np.ndarray
     on_sheet: np.ndarray
     reaches: np.ndarray  # how far from a sample the points that it stands for may be
-    bonds: np.ndarray  # samples with different numbers never stick together
+    separate_ids: np.ndarray  # samples with different numbers never stick together
     triangles: np.ndarray  # facing outwards
     edges: np.ndarray
     sample_of_vertex: np.ndarray

@@ -51,7 +51,7 @@ def make_volume_graph(solid: WindingSolid, vertices: np.ndarray, parts: Parts | 
     np.maximum.at(joined["reaches"], samples[beyond], distances[beyond])
     if loose.any():
         samples[loose] = KDTree(points).query(vertices[loose], workers=-1)[1]
-    joined["bonds"] = parts.bonds[source]
+    joined["separate_ids"] = parts.bonds[source]
     return VolumeGraph(**{field.name: joined[field.name] for field in fields(VolumeGraph)})
 
 

@@ -10,7 +10,7 @@ from torch.nn.functional import embedding
 
 from ...numerics.blocks import Blocks, in_blocks, matmul
 from ...numerics.sparse_map import SparseMap
-from ...patches.bank import BLOCK
+from ...patches.cover import BLOCK
 from .skinning import DeformationGraph
 from .stencils import Stencils
 

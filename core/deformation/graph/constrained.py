@@ -5,7 +5,7 @@ from torch import Tensor
 
 from ...numerics.cholesky import CholeskyFactor
 from ...numerics.matrices import product, turned
-from ...patches.bank import BLOCK
+from ...patches.cover import BLOCK
 from ..solver import Constraints, Pose
 from . import tuning
 from .assembly import assembled

@@ -67,7 +67,7 @@ def loose_part_springs(volume: VolumeGraph, graph: DeformationGraph, constraints
     holds[part[constraints.attached], -1] = 1
     is_held: np.ndarray = holds.sum(axis=1) > 0
     may_couple = (holds @ holds.T > 0) | ~is_held | ~is_held[:, None]
-    bonds = volume.bonds[np.unique(part, return_index=True)[1]]
+    bonds = volume.separate_ids[np.unique(part, return_index=True)[1]]
     bonded = bonds[:, None] == bonds
     np.fill_diagonal(may_couple, False)
 

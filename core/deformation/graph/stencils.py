@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...patches.bank import Bank
+from ...patches.cover import PatchCover
 from ...patches.meshing import cotangent_weights
 from ...shape.volume_graph import VolumeGraph
 from . import tuning
@@ -26,7 +26,7 @@ class Stencils:
     bending: np.ndarray  # (P, k, k): the quadratic form of what that gradient leaves unexplained
 
     @classmethod
-    def of(cls, volume: VolumeGraph, bank: Bank) -> "Stencils":
+    def of(cls, volume: VolumeGraph, bank: PatchCover) -> "Stencils":
         vertices, offsets = bank.patches.vertices.numpy(), tuning.NORMAL_OFFSET * bank.radii
         points = np.concatenate([vertices, vertices[:, :1] - (offsets[:, None] * bank.normals)[:, None]], axis=1)
         density = points.shape[1]

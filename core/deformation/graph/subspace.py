@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from scipy import sparse
 
-from ...patches.bank import make_bank
+from ...patches.cover import cover_with_patches
 from ...progress import Progress
 from ...settings import Settings
 from ...shape.fitted import FittedShape
@@ -98,7 +98,7 @@ def _laid(
     progress(_STAGE, 0.1)
     with ThreadPoolExecutor(1) as executor:
         nodes = executor.submit(place_nodes, volume, plan)
-        bank = make_bank(shape, settings, plan.fineness)
+        bank = cover_with_patches(shape, settings, plan.fineness)
         stencils = Stencils.of(volume, bank)
     progress(_STAGE, 0.5)
     graph = DeformationGraph(volume, nodes.result(), device)

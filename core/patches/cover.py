@@ -21,7 +21,7 @@ _ASKEW = 0.6  # the cosine between a patch and the skin under it
 
 
 @dataclass(frozen=True, eq=False)
-class Bank:
+class PatchCover:
     """All arrays but the last have a row for each patch, in an order that keeps neighbours together."""
 
     patches: Patches
@@ -33,7 +33,7 @@ class Bank:
     patch_of_sample: np.ndarray
 
 
-def make_bank(shape: FittedShape, settings: Settings, fineness: np.ndarray) -> Bank:
+def cover_with_patches(shape: FittedShape, settings: Settings, fineness: np.ndarray) -> PatchCover:
     """Where a sample's `fineness` is below one, patches are that much smaller and closer together."""
     volume = shape.volume
     samples = _origins(volume, settings, fineness)
@@ -41,7 +41,7 @@ def make_bank(shape: FittedShape, settings: Settings, fineness: np.ndarray) -> B
     patches, normals = anchored_patches(shape, samples, radii, settings)
     patch_of_sample = _nearest_patches(volume, samples)
     areas, volumes = (np.bincount(patch_of_sample, amounts, len(samples)) for amounts in (volume.areas, volume.volumes))
-    return Bank(patches, normals, radii, samples, areas, volumes, patch_of_sample)
+    return PatchCover(patches, normals, radii, samples, areas, volumes, patch_of_sample)
 
 
 def anchored_patches(
