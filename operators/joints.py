@@ -10,10 +10,11 @@ from mathutils import Vector
 
 from ..core.errors import ImplicitArapError, InputError
 from ..core.limbs import Joint
+from ..core.numerics import affine
 from ..scene.display import limbs as display
 from ..scene.display import markers
 from ..scene.engine.screen import redraw
-from ..scene.figure import affine, selection, watching
+from ..scene.figure import selection, watching
 from ..scene.rig import editing, joints, limbs
 from ..scene.rig.joints import Click
 from .placing import NAVIGATION, view_under

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import bpy
 import numpy as np
 
-from ..figure import affine, watching
+from ...core.numerics import affine
+from ..figure import watching
 from ..figure.figure import Figure
 from .colours import Tint
 

@@ -7,7 +7,8 @@ import numpy as np
 from bpy_extras import view3d_utils
 from mathutils import Vector
 
-from ..figure import affine, selection, watching
+from ...core.numerics import affine
+from ..figure import selection, spaces, watching
 from ..handles import bindings
 from .tints import MOVER, PIN
 
@@ -84,4 +85,4 @@ def _selectable(context: bpy.types.Context) -> list[Marker]:
 
 def _marker(binding: bindings.Binding) -> Marker:
     colour = MOVER if bindings.is_moved(binding) else PIN
-    return Marker(binding.empty, binding.mesh, colour, binding.size * affine.mean_scale(affine.world(binding.empty)))
+    return Marker(binding.empty, binding.mesh, colour, binding.size * affine.mean_scale(spaces.world(binding.empty)))

@@ -6,9 +6,9 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ...core.numerics import affine
 from ...core.settings import Settings
 from ..engine.settings import engine_settings
-from ..figure import affine
 from ..figure.figure import Figure
 from . import colours
 from .colours import Tint

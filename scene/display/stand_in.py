@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import bpy
 import numpy as np
 
-from ..figure import affine
+from ...core.numerics import affine
 from ..figure.figure import Figure
 
 _HEAVY = 150_000  # vertices

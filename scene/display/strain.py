@@ -4,7 +4,8 @@ import bpy
 import numpy as np
 
 from ...core import metrics
-from ..figure import affine, meshes, shape_keys
+from ...core.numerics import affine
+from ..figure import meshes, shape_keys, spaces
 from . import colours
 
 ATTRIBUTE = "ARAP Strain"
@@ -29,7 +30,7 @@ def paint(obj: bpy.types.Object) -> None:
     """Colour `obj` by the strain of the pose it shows now."""
     if obj.type != "MESH" or not obj.data.polygons or obj.data.library:
         return
-    rest, posed = (affine.apply(affine.world(obj), shape_keys.mixed(obj, posed=posed)) for posed in (False, True))
+    rest, posed = (affine.apply(spaces.world(obj), shape_keys.mixed(obj, posed=posed)) for posed in (False, True))
     heat = colours.heat(metrics.strain(rest, posed, meshes.triangles(obj.data)), _SEVERE, _UNSTRAINED)
     attributes = obj.data.color_attributes
     if ATTRIBUTE not in attributes:

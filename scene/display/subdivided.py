@@ -5,7 +5,8 @@ import numpy as np
 from mathutils.bvhtree import BVHTree
 from mathutils.interpolate import poly_3d_calc
 
-from ..figure import affine, meshes
+from ...core.numerics import affine
+from ..figure import meshes
 from ..figure.figure import Figure
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...core.binding.holding import held_vertices
 from ...core.handles import Handle
-from ..figure import affine, watching
+from ...core.numerics import affine
+from ..figure import watching
 from ..figure.figure import Figure
 from ..handles import bindings, conversion
 from ..handles.transforms import is_pin

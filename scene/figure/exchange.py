@@ -5,8 +5,9 @@ import numpy as np
 
 from ...core import limits
 from ...core.errors import InputError
+from ...core.numerics import affine
 from ...core.process.client import InputMesh
-from . import affine, meshes, selection
+from . import meshes, selection, spaces
 
 
 def add_mesh(name: str, vertices: np.ndarray, triangles: np.ndarray) -> bpy.types.Object:
@@ -36,7 +37,7 @@ def as_shown(objects: list[bpy.types.Object]) -> InputMesh:
     with meshes.object_mode():
         depsgraph = bpy.context.evaluated_depsgraph_get()
         for obj in objects:
-            mesh, matrix = obj.evaluated_get(depsgraph).data, affine.world(obj)
+            mesh, matrix = obj.evaluated_get(depsgraph).data, spaces.world(obj)
             limits.require_mesh_size(count + len(mesh.vertices), len(mesh.loops) - 2 * len(mesh.polygons))
             if not mesh.polygons:
                 raise InputError(f"{obj.name!r} has no faces. Fill it with faces, or select another mesh.")

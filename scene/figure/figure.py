@@ -11,8 +11,9 @@ import bpy
 import numpy as np
 
 from ...core.errors import ImplicitArapError, InputError
+from ...core.numerics import affine
 from ...core.process.client import InputMesh
-from . import affine, masks, meshes, mirrors, obstacles, selection, shape_keys
+from . import masks, meshes, mirrors, obstacles, selection, shape_keys, spaces
 
 _STRAY = 0.01  # the share of the area, on each side, that may be specks
 _MOST_SAMPLES = 5000
@@ -209,11 +210,11 @@ def _bulk(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
 
 
 def _matrices(objects: list[bpy.types.Object]) -> list[np.ndarray]:
-    stretch = affine.polar(affine.world(objects[0])[:3, :3])[1]
+    stretch = affine.polar(spaces.world(objects[0])[:3, :3])[1]
     # Rounded, or the single-precision noise of a rotation would make it another shape to the cache.
     unit = 10 ** np.floor(np.log10(np.linalg.eigvalsh(stretch)[0] * 1.001))
     scaled = affine.compose(np.round(stretch / unit, 4) * unit + 0.0)
-    return [scaled, *(scaled @ affine.relative(obj, objects[0]) for obj in objects[1:])]
+    return [scaled, *(scaled @ spaces.relative(obj, objects[0]) for obj in objects[1:])]
 
 
 def _painted_groups(objects: list[bpy.types.Object]) -> list[tuple[str, ...]]:

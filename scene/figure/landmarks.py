@@ -8,7 +8,8 @@ import itertools
 import bpy
 import numpy as np
 
-from . import affine, obstacles, shape_keys
+from ...core.numerics import affine
+from . import obstacles, shape_keys
 
 # Half the landmarks are the outermost vertices in these directions, which lean so that a box's corners do not tie.
 _DIRECTIONS = np.array(list(itertools.product((-1.0, 1.0), repeat=3))) + np.array([0.11, 0.07, 0.03])

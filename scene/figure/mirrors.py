@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import bpy
 import numpy as np
 
-from . import affine
+from ...core.numerics import affine
+from . import spaces
 
 _PROBES, _MOST_POINTS = 200, 20_000
 _SYMMETRIC = 0.02  # of the diagonal: the most by which mirror images may miss the mesh, on average
@@ -49,7 +50,7 @@ def mirrors_of(obj: bpy.types.Object, points: np.ndarray) -> list[Mirror]:
     for modifier in obj.modifiers:
         if modifier.type != "MIRROR" or not modifier.show_viewport:
             continue
-        to_plane = affine.relative(obj, modifier.mirror_object) if modifier.mirror_object else np.eye(4)
+        to_plane = spaces.relative(obj, modifier.mirror_object) if modifier.mirror_object else np.eye(4)
         for axis in np.flatnonzero(modifier.use_axis).tolist():
             height = affine.apply(to_plane, points)[:, axis]
             slack = max(modifier.merge_threshold, 0.01 * np.ptp(height))

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from mathutils.bvhtree import BVHTree
 
-from . import affine, shape_keys
+from ...core.numerics import affine
+from . import shape_keys
 from .figure import Figure
 
 # A new ball's radius, as a share of the figure's diagonal.

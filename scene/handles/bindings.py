@@ -11,7 +11,8 @@ import numpy as np
 from mathutils import Matrix
 
 from ...core.errors import InputError
-from ..figure import affine, landmarks, obstacles, selection, surface
+from ...core.numerics import affine
+from ..figure import landmarks, obstacles, selection, spaces, surface
 from ..figure.figure import Figure
 from . import deltas, winding
 
@@ -62,7 +63,7 @@ def newcomers(figure: Figure, selected: list[bpy.types.Object]) -> list[Binding]
         owner = empty.implicit_arap.owner
         if owner in figure.objects:
             # A duplicate that has not been moved off its original would only contradict it.
-            if not any(np.allclose(affine.world(empty), affine.world(handle)) for handle in listed):
+            if not any(np.allclose(spaces.world(empty), spaces.world(handle)) for handle in listed):
                 planned.append(replace(_adopted(figure, owner, empty), rests_at_zero=any(empty.delta_location)))
         elif empty in selected and not selection.in_scene(owner) and _is_free(empty, figure, listed):
             planned.append(replace(_adopted(figure, figure.lead, empty), borrowed=True))
@@ -77,7 +78,7 @@ def foreign_owner(mesh: bpy.types.Object, empty: bpy.types.Object) -> bpy.types.
 
 def placement(binding: Binding) -> np.ndarray:
     """The empty's present matrix in the mesh's space."""
-    return affine.relative(binding.empty, foreign_owner(binding.mesh, binding.empty) or binding.mesh)
+    return spaces.relative(binding.empty, foreign_owner(binding.mesh, binding.empty) or binding.mesh)
 
 
 def is_moved(binding: Binding) -> bool:
@@ -149,8 +150,8 @@ def catch_riders(mesh: bpy.types.Object) -> None:
 def reparent(entry: bpy.types.PropertyGroup, mesh: bpy.types.Object) -> None:
     """Let a handle follow the mesh itself from now on, and stay where it is."""
     empty = entry.empty
-    basis = Matrix(affine.world(empty))
-    empty.parent, empty.matrix_parent_inverse = mesh, Matrix(affine.inverse(affine.world(mesh)))
+    basis = Matrix(spaces.world(empty))
+    empty.parent, empty.matrix_parent_inverse = mesh, Matrix(affine.inverse(spaces.world(mesh)))
     empty.matrix_basis = basis
     deltas.rest_at_zero(entry)
 
@@ -167,7 +168,7 @@ def _copied(empty: bpy.types.Object, original: bpy.types.Object, mesh: bpy.types
     """A copy that stands to `mesh` as `empty` does to `original`."""
     copy = empty.copy()
     copy.constraints.clear()
-    attach(copy, mesh, Matrix(affine.relative(empty, original)) @ empty.matrix_basis.inverted_safe())
+    attach(copy, mesh, Matrix(spaces.relative(empty, original)) @ empty.matrix_basis.inverted_safe())
     return copy
 
 
@@ -180,7 +181,7 @@ def _is_free(empty: bpy.types.Object, figure: Figure, handles: set[bpy.types.Obj
 def _adopted(figure: Figure, mesh: bpy.types.Object, empty: bpy.types.Object) -> Binding:
     """An empty that touches the surface pins it. Any other is bound at the nearest spot, and so pulls it."""
     to_figure = figure.part(mesh).matrix
-    placed = to_figure @ affine.relative(empty, mesh)
+    placed = to_figure @ spaces.relative(empty, mesh)
     drawn = empty.empty_display_size * affine.mean_scale(placed)
     spot = surface.nearest_spot(figure.shown(), figure.triangles, placed[:3, 3])
     is_sized = empty.empty_display_type == "SPHERE" and spot.distance < drawn < _LARGEST_KEPT_SPHERE * figure.diagonal

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.handles import Handle
-from ..figure import affine
+from ...core.numerics import affine
+from ..figure import spaces
 from ..figure.figure import Figure
 from . import bindings, following, symmetry, winding
 from .bindings import Binding
@@ -58,7 +59,7 @@ def _stated_turn(figure: Figure, binding: Binding) -> np.ndarray:
     if not turn.any():
         return turn
     owner = bindings.foreign_owner(binding.mesh, binding.empty) or binding.mesh
-    return winding.carried(figure.part(binding.mesh).matrix @ affine.inverse(affine.world(owner)), turn)
+    return winding.carried(figure.part(binding.mesh).matrix @ affine.inverse(spaces.world(owner)), turn)
 
 
 def _handle(figure: Figure, binding: Binding, guide: np.ndarray) -> Handle:

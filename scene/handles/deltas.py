@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 from mathutils import Matrix, Quaternion
 
-from ..figure import affine
+from ...core.numerics import affine
 from . import winding
 
 

@@ -8,7 +8,8 @@ from mathutils import Matrix
 
 from ...core import limits
 from ...core.errors import InputError
-from ..figure import affine, meshes, selection, surface
+from ...core.numerics import affine
+from ..figure import meshes, selection, spaces, surface
 from ..figure.figure import Figure
 from . import bindings, winding
 from .bindings import Binding
@@ -19,7 +20,7 @@ def add_ball(figure: Figure, location: np.ndarray, radius: float) -> bpy.types.O
     if not np.isfinite([*location, radius]).all():
         raise InputError("The handle's location or radius is not a finite number. Give finite ones.")
     mesh, to_figure = figure.lead, figure.parts[0].matrix
-    placed = to_figure @ affine.inverse(affine.world(mesh)) @ affine.compose(np.eye(3), location)
+    placed = to_figure @ affine.inverse(spaces.world(mesh)) @ affine.compose(np.eye(3), location)
     rest = surface.unposing(figure, placed[:3, 3]) @ placed
     radius = radius or surface.suited_radius(figure, rest[:3, 3])
     return _add(figure, mesh, location, affine.inverse(to_figure) @ rest, radius, "")
@@ -46,14 +47,14 @@ def place(
     limits.require_handle_count(len(mesh.implicit_arap.handles) + 1)
     bindings.tidy(mesh)
     empty, rest = bpy.data.objects.new(name, None), affine.compose(np.eye(3), center)
-    bindings.attach(empty, mesh, Matrix(affine.inverse(affine.world(mesh))))
+    bindings.attach(empty, mesh, Matrix(affine.inverse(spaces.world(mesh))))
     now = rest if motion is None else motion @ rest
     if leader:
         leaders_rest = next(one.rest for one in bindings.stored([mesh]) if one.empty == leader)
-        empty.parent, empty.matrix_parent_inverse = leader, Matrix(affine.inverse(affine.world(mesh) @ leaders_rest))
-        now = affine.inverse(affine.world(leader) @ np.array(empty.matrix_parent_inverse)) @ now
+        empty.parent, empty.matrix_parent_inverse = leader, Matrix(affine.inverse(spaces.world(mesh) @ leaders_rest))
+        now = affine.inverse(spaces.world(leader) @ np.array(empty.matrix_parent_inverse)) @ now
     empty.matrix_basis = Matrix(now)
-    binding = bindings.bound_now(mesh, empty, affine.inverse(affine.world(mesh)) @ rest, radius)
+    binding = bindings.bound_now(mesh, empty, affine.inverse(spaces.world(mesh)) @ rest, radius)
     bindings.store(replace(binding, follows=follows, attached=attached, rests_at_zero=True))
     selection.remember_together(figure.objects)
     bpy.context.view_layer.update()
@@ -65,7 +66,7 @@ def add_on_group(figure: Figure, mesh: bpy.types.Object, group: str) -> None:
     part = figure.part(mesh)
     indices = part.span.start + part.held_by(group)
     held, seen = figure.vertices[indices], figure.shown()[indices]
-    to_world = affine.world(mesh) @ affine.inverse(part.matrix)
+    to_world = spaces.world(mesh) @ affine.inverse(part.matrix)
     location = affine.apply(to_world, seen.mean(axis=0))
     rest = affine.rigid_fit(seen, held) @ affine.inverse(to_world) @ affine.compose(np.eye(3), location)
     size = max(np.ptp(held, axis=0).max() / 2, 0.02 * figure.diagonal)
@@ -85,7 +86,7 @@ def add_on_selection(figure: Figure) -> None:
 
 
 def reset(binding: Binding) -> None:
-    binding.empty.matrix_world = Matrix(affine.world(binding.mesh) @ binding.rest)
+    binding.empty.matrix_world = Matrix(spaces.world(binding.mesh) @ binding.rest)
     bpy.context.view_layer.update()
     bindings.store(replace(binding, rest_turn=winding.stated(binding.empty), rest_mode=binding.empty.rotation_mode))
 
@@ -124,7 +125,7 @@ def _add(
     empty = bpy.data.objects.new("Handle", None)
     empty.location, empty.show_in_front = location, True
     # With this parent inverse the empty's own location and rotation read as world values.
-    bindings.attach(empty, mesh, Matrix(affine.inverse(affine.world(mesh))))
+    bindings.attach(empty, mesh, Matrix(affine.inverse(spaces.world(mesh))))
     bindings.store(replace(bindings.bound_now(mesh, empty, rest, size), vertex_group=group))
     selection.remember_together(figure.objects)
     bpy.context.view_layer.update()

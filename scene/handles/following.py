@@ -4,7 +4,8 @@ import numpy as np
 from mathutils import Matrix
 
 from ...core.binding.holding import in_ball
-from ..figure import affine
+from ...core.numerics import affine
+from ..figure import spaces
 from ..figure.figure import Figure
 from . import bindings, winding
 from .bindings import Binding
@@ -44,4 +45,4 @@ def align(figure: Figure, binding: Binding) -> None:
     held = in_ball(figure.vertices, rest[:3, 3], binding.size * affine.mean_scale(rest))
     if len(held) > 2:
         now[:3, :3] = (affine.rigid_fit(figure.vertices[held], figure.shown()[held]) @ rest)[:3, :3]
-        binding.empty.matrix_world = Matrix(affine.world(binding.mesh) @ affine.inverse(to_figure) @ now)
+        binding.empty.matrix_world = Matrix(spaces.world(binding.mesh) @ affine.inverse(to_figure) @ now)

@@ -10,9 +10,10 @@ from mathutils import Vector
 from ...core import limits
 from ...core.binding.holding import in_ball
 from ...core.errors import InputError
+from ...core.numerics import affine
 from ..anatomy import names
 from ..anatomy.tips import Anatomy, Ball
-from ..figure import affine, sections, surface
+from ..figure import sections, spaces, surface
 from ..figure.figure import Figure
 from . import bindings, editing
 
@@ -118,4 +119,4 @@ def _anatomy(figure: Figure) -> Anatomy:
 
 
 def _to_world(figure: Figure) -> np.ndarray:
-    return affine.world(figure.lead) @ affine.inverse(figure.parts[0].matrix)
+    return spaces.world(figure.lead) @ affine.inverse(figure.parts[0].matrix)

@@ -8,7 +8,8 @@ import numpy as np
 from mathutils.kdtree import KDTree
 
 from ...core.handles import Handle
-from ..figure import affine, mirrors, surface
+from ...core.numerics import affine
+from ..figure import mirrors, surface
 from ..figure.figure import Figure
 from . import winding
 from .transforms import is_pin, translation, with_motion

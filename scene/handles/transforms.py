@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.handles import Handle
-from ...core.numerics import rotations
-from ..figure import affine
+from ...core.numerics import affine, rotations
 
 # Less turn or stretch than this is the rounding in Blender's matrices.
 _NEGLIGIBLE = 2e-5

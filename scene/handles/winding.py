@@ -5,7 +5,7 @@ import numpy as np
 from mathutils import Euler, Matrix
 
 from ...core.numerics import rotations
-from ..figure import affine
+from ..figure import spaces
 
 _PATH_STEP = np.radians(45)
 
@@ -38,7 +38,7 @@ def since(empty: bpy.types.Object, rest: np.ndarray, rest_mode: str) -> np.ndarr
     if turn.any():
         turn = np.array(delta_rotation(empty)) @ turn
     if empty.parent:
-        return carried(affine.world(empty) @ np.array(empty.matrix_basis.inverted_safe()), turn)
+        return carried(spaces.world(empty) @ np.array(empty.matrix_basis.inverted_safe()), turn)
     return turn
 
 

@@ -7,7 +7,8 @@ import bpy
 import numpy as np
 
 from ...core.errors import InputError
-from ..figure import affine, landmarks, meshes, obstacles, shape_keys
+from ...core.numerics import affine
+from ..figure import landmarks, meshes, obstacles, shape_keys
 from ..figure.figure import Figure, Part
 from ..handles import bindings, winding
 from ..rig import armature

@@ -12,7 +12,8 @@ from mathutils import Euler, Matrix
 from ...core.binding.holding import held_vertices
 from ...core.errors import ImplicitArapError
 from ...core.handles import Handle
-from ..figure import affine, selection
+from ...core.numerics import affine
+from ..figure import selection, spaces
 from ..figure.figure import Figure
 from ..handles import bindings, conversion, editing
 from ..handles.bindings import Binding
@@ -103,7 +104,7 @@ def place(binding: Binding, placement: np.ndarray) -> None:
     empty, unit = binding.empty, np.abs(placement[:3]).max(axis=0) + np.array([0, 0, 0, binding.size])
     if (np.abs(bindings.placement(binding) - placement) > 1e-5 * unit).any():
         turned = Euler(empty.rotation_euler)
-        empty.matrix_world = Matrix(affine.world(binding.mesh) @ placement)
+        empty.matrix_world = Matrix(spaces.world(binding.mesh) @ placement)
         empty.rotation_euler.make_compatible(turned)
         bpy.context.view_layer.update()
 

@@ -8,7 +8,8 @@ import numpy as np
 from mathutils import Matrix
 
 from ...core.errors import InputError
-from ..figure import affine, obstacles, selection, shape_keys
+from ...core.numerics import affine
+from ..figure import obstacles, selection, shape_keys, spaces
 
 _SWITCHES = {"VIEWPORT": "show_viewport", "RENDER": "show_render"}
 
@@ -39,7 +40,7 @@ def link(objects: list[bpy.types.Object], armature: bpy.types.Object) -> None:
     data.armature.bound.clear()
     for obj in objects:
         if obj.parent is None and armature not in obj.children_recursive:
-            obj.parent, obj.matrix_parent_inverse = armature, Matrix(affine.inverse(affine.world(armature)))
+            obj.parent, obj.matrix_parent_inverse = armature, Matrix(affine.inverse(spaces.world(armature)))
             obj.implicit_arap.armature.changes |= {"PARENT"}
     stop_skinning(objects)
     selection.remember_together(objects)
@@ -62,7 +63,7 @@ def release(objects: list[bpy.types.Object], keep: bpy.types.Object | None = Non
         if obj.parent == armature and "PARENT_TYPE" in changes:
             _set_parent_type(obj, "ARMATURE")
         elif obj.parent == armature and "PARENT" in changes:
-            world = Matrix(affine.world(obj))
+            world = Matrix(spaces.world(obj))
             obj.parent, obj.matrix_world = None, world
         stored.object, stored.changes = None, set()
         stored.bound.clear()

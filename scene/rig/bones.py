@@ -9,8 +9,8 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.handles import Handle
-from ...core.numerics import rotations
-from ..figure import affine, selection
+from ...core.numerics import affine, rotations
+from ..figure import selection, spaces
 from ..figure.figure import Figure
 from . import armature, flesh
 
@@ -119,7 +119,7 @@ def fit(figure: Figure, rig: bpy.types.Object, bones: armature.Bones | None = No
 
 
 def _to_figure(figure: Figure, rig: bpy.types.Object) -> np.ndarray:
-    return figure.parts[0].matrix @ affine.relative(rig, figure.lead)
+    return figure.parts[0].matrix @ spaces.relative(rig, figure.lead)
 
 
 def _motions(figure: Figure, rig: bpy.types.Object, bones: armature.Bones) -> np.ndarray:

@@ -11,8 +11,9 @@ from ...core.binding.holding import held_vertices, in_ball
 from ...core.errors import InputError
 from ...core.handles import Handle
 from ...core.limbs import Joint, Limb
+from ...core.numerics import affine
 from ..anatomy import names
-from ..figure import affine, obstacles, selection
+from ..figure import obstacles, selection
 from ..figure.figure import Figure
 from ..handles import bindings, conversion, editing, symmetry
 from ..handles.bindings import Binding

@@ -7,7 +7,8 @@ from mathutils import Vector
 
 from ...core.errors import InputError
 from ...core.limbs import Joint, Limb
-from ..figure import affine, obstacles, sections, surface
+from ...core.numerics import affine
+from ..figure import obstacles, sections, spaces, surface
 from ..figure.figure import Figure
 from . import flesh
 from .flesh import unit
@@ -42,7 +43,7 @@ class Click(NamedTuple):
 
 
 def to_world(figure: Figure) -> np.ndarray:
-    return affine.world(figure.lead) @ affine.inverse(figure.parts[0].matrix)
+    return spaces.world(figure.lead) @ affine.inverse(figure.parts[0].matrix)
 
 
 def click(figure: Figure, origin: Vector, direction: Vector) -> Click | None:

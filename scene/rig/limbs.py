@@ -8,7 +8,8 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.limbs import Joint, Limb
-from ..figure import affine, landmarks
+from ...core.numerics import affine
+from ..figure import landmarks
 from ..figure.figure import Figure
 from ..handles import symmetry
 from .flesh import unit

@@ -13,7 +13,7 @@ from bpy.props import (
     PointerProperty,
 )
 
-from ..figure import affine
+from ...core.numerics import affine
 
 
 def touch(stored: bpy.types.PropertyGroup, context: bpy.types.Context | None = None) -> None:

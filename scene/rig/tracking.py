@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...core.limbs import Joint, Limb
-from ..figure import affine
+from ...core.numerics import affine
 from ..figure.figure import Figure
 from . import flesh
 

@@ -1,22 +1,8 @@
-"""4x4 matrices as numpy arrays."""
+"""Affine maps as 4x4 matrices."""
 
 import math
 
-import bpy
 import numpy as np
-
-
-def world(obj: bpy.types.Object) -> np.ndarray:
-    if obj.visible_get() or obj.constraints or obj.parent_type != "OBJECT":
-        return np.array(obj.matrix_world)
-    # Blender does not update the matrix of an object that is disabled, or in an excluded collection.
-    basis = np.array(obj.matrix_basis)
-    return world(obj.parent) @ np.array(obj.matrix_parent_inverse) @ basis if obj.parent else basis
-
-
-def relative(obj: bpy.types.Object, to: bpy.types.Object) -> np.ndarray:
-    """From the space of `obj` to that of `to`."""
-    return inverse(world(to)) @ world(obj)
 
 
 def inverse(matrix: np.ndarray) -> np.ndarray:
