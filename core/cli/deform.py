@@ -7,12 +7,11 @@ from pathlib import Path
 from ..errors import InputError
 from ..fields.suffixes import FIELD_SUFFIXES, OWN_SUFFIX
 from ..files.handle_file import load_handles, load_limbs
-from ..files.meshes import READ_SUFFIXES, WRITE_SUFFIXES, check_output, write_posed
+from ..files.meshes import READ_SUFFIXES, WRITE_SUFFIXES, check_output, read_mesh, write_posed
 from ..settings import Settings
 from .console import Console
 from .field_input import add_field_flags, given_field
 from .options import add_output, add_settings, chosen_settings
-from .preloading import read_mesh_aside, torch_loading
 
 _SHAPES = f"a mesh ({', '.join(READ_SUFFIXES)}) or a field ({', '.join(FIELD_SUFFIXES)})"
 
@@ -38,23 +37,18 @@ def _deform_mesh(arguments: argparse.Namespace, console: Console) -> None:
     settings = Settings.of(**chosen_settings(arguments))
     check_output(arguments.output)
     handles, limbs = load_handles(arguments.handles), load_limbs(arguments.handles)
-    with torch_loading():
-        mesh = read_mesh_aside(arguments.shape)
-        console.note(
-            f"Read {len(mesh.vertices):,} vertices, {len(mesh.triangles):,} triangles, {len(handles):,} handles"
-        )
-
-        from ..posing.pose_input import PoseInput
-
-        pose_input = PoseInput.of(mesh.vertices, mesh.triangles, limbs, None, None, None, None)
-        pose_input.sample(handles, settings.cache)
+    mesh = read_mesh(arguments.shape)
+    console.note(f"Read {len(mesh.vertices):,} vertices, {len(mesh.triangles):,} triangles, {len(handles):,} handles")
 
     from ..deformer import Deformer
     from ..metrics import measure
     from ..numerics.device import latest_device
+    from ..posing.pose_input import PoseInput
 
-    posed = Deformer._of(pose_input, handles, settings, console.progress).solve(handles, progress=console.progress)
-    del pose_input  # it holds several copies of a large mesh
+    pose_input = PoseInput.of(mesh.vertices, mesh.triangles, limbs, None, None, None, None)
+    deformer = Deformer._of(pose_input, handles, settings, console.progress)
+    posed = deformer.solve(handles, progress=console.progress)
+    del pose_input, deformer  # they hold several copies of a large mesh
     with ThreadPoolExecutor(1) as executor:
         figures = executor.submit(measure, mesh.vertices, posed, mesh.triangles, handles)
         write_posed(arguments.output, mesh, posed)

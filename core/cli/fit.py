@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ..fields.suffixes import OWN_SUFFIX
-from ..files.meshes import READ_SUFFIXES, check_output
+from ..files.meshes import READ_SUFFIXES, check_output, read_mesh
 from .console import Console
 from .options import add_output, add_settings, chosen_settings
-from .preloading import read_mesh_aside, torch_loading
 
 _MEASURED_VERTICES = 50_000
 
@@ -23,8 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace, console: Console) -> None:
     settings = chosen_settings(arguments)
     check_output(arguments.output, (OWN_SUFFIX,))
-    with torch_loading():
-        mesh = read_mesh_aside(arguments.mesh)
+    mesh = read_mesh(arguments.mesh)
     console.note(f"Read {len(mesh.vertices):,} vertices, {len(mesh.triangles):,} triangles")
 
     from ..fields.fitting import fit_field
@@ -33,6 +31,8 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
     field = fit_field(mesh.vertices, mesh.triangles, progress=console.progress, **settings)
     field.save(arguments.output)
     console.note(f"Wrote {arguments.output}, fitted on {latest_device()}")
-    points = mesh.vertices[mesh.triangles[:: len(mesh.triangles) // _MEASURED_VERTICES + 1, 0]]
-    error = 100 * np.abs(field.distances(points)).mean() / np.linalg.norm(np.ptp(mesh.vertices, axis=0))
-    console.figure("surface", f"{error:.3f}", "%", "mean distance from the vertices, of the diagonal")
+    stride = len(mesh.triangles) // _MEASURED_VERTICES + 1
+    points = mesh.vertices[mesh.triangles[::stride, 0]]
+    diagonal = np.linalg.norm(np.ptp(mesh.vertices, axis=0))
+    error = np.abs(field.distances(points)).mean() / diagonal
+    console.figure("surface", f"{100 * error:.3f}", "%", "mean distance from the vertices, of the diagonal")

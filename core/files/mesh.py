@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -26,12 +25,6 @@ class Mesh:
     def triangles(self) -> np.ndarray:
         """(F, 3) vertex indices."""
         return self.triangulated(self.corners)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """For another process. Triangles are their own corners, and are sent once."""
-        if (self.sizes == 3).all():
-            return triangle_mesh, (self.vertices, self.triangles)
-        return Mesh, (self.vertices, self.corners, self.sizes), {"triangles": self.triangles}
 
     def moved(self, vertices: np.ndarray) -> "Mesh":
         """The same faces on other vertices. Polygons stay cut as they were at rest, where they are flat."""
