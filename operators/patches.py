@@ -26,7 +26,9 @@ class IMPLICIT_ARAP_OT_show_patches(Running, bpy.types.Operator):
         figure = request.figure
         # Patches do not depend on handles, but the engine prepares no shape without one.
         handles = request.handles or [Handle(vertices=figure.triangles[0])]
-        job = worker.client().patches(request.input_mesh, handles, request.settings, limbs=request.limbs)
+        job = worker.client().request(
+            "patches", request.input_mesh, handles=handles, settings=request.settings, limbs=request.limbs
+        )
         yield job
         with meshes.object_mode():
             figure.require_unchanged()

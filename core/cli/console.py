@@ -30,7 +30,8 @@ class Console:
 
     def progress(self, stage: str, fraction: float) -> None:
         """One line that rewrites itself in a terminal. In a log, a line a stage, and more of them in a long one."""
-        is_new, now = stage != self._job.stage, time.monotonic()
+        is_new = stage != self._job.stage
+        now = time.monotonic()
         self._job.report(stage, fraction)
         if not is_new and now - self._shown_at < (_TERMINAL_INTERVAL if self._in_terminal else _LOG_INTERVAL):
             return

@@ -45,7 +45,9 @@ def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] = _NAMES)
     advanced = parser.add_argument_group("advanced settings")
     meanings = _EVERYDAY | _ADVANCED
     for name in sorted(names, key=list(meanings).index):
-        group, flag, meaning = everyday if name in _EVERYDAY else advanced, name.replace("_", "-"), meanings[name]
+        group = everyday if name in _EVERYDAY else advanced
+        flag = name.replace("_", "-")
+        meaning = meanings[name]
         if name in CHOICES:
             group.add_argument(f"--{flag}", choices=CHOICES[name], help=meaning)
         elif name in RANGES:

@@ -26,8 +26,8 @@ from ..shape.sampler import PROXY_POINTS
 from ..shape.volume_samples import make_volume_graph
 from ..shape.winding_solid import WindingSolid
 from .field import SURFACE_RESOLUTION, Field
+from .normalized import NormalizedField
 from .parts import Deformation
-from .view import FieldView
 
 _STAGE = "Reading the shape"
 
@@ -50,7 +50,9 @@ def deform_field(
     surface: the vertices and faces of a mesh that lies on the field; without it, one is extracted.
     Handles of `vertices`, `mask` and `stiffness` refer to its vertices. The other arguments are those of `Deformer`.
     """
-    chosen, handles, report = field_settings(settings), checked_handles(handles), progress or silent
+    chosen = _field_settings(settings)
+    handles = checked_handles(handles)
+    report = progress or silent
     if not isinstance(field, Field):
         raise InputError("This is not a Field. Get one from load_field, fit_field or wrap_field.")
     if surface is None:
@@ -64,17 +66,19 @@ def deform_field(
     stiffness = checked_weights("stiffness", stiffness, len(vertices))
 
     report(_STAGE, 0.0)
-    field, home = copy.deepcopy(field), field.device
-    view = FieldView(field, surface_points(vertices, triangles))
-    handles, points = on_surface(handles, view), view.frame.into(vertices)
+    original_device = field.device
+    field = copy.deepcopy(field)
+    normalized = NormalizedField(field, surface_points(vertices, triangles))
+    handles = on_surface(handles, normalized)
+    points = normalized.frame.into(vertices)
     solid = WindingSolid(make_proxy(points, triangles, PROXY_POINTS))
     report(_STAGE, 0.6)
-    shape = FittedShape(view.frame, points, triangles, make_volume_graph(solid, points), view)
+    shape = FittedShape(normalized.frame, points, triangles, make_volume_graph(solid, points), normalized)
     binding = Binding(shape, handles, checked_limbs(limbs), mask)
     stiffness = None if stiffness is None else shape.volume.per_sample(stiffness)
 
     def train(device: torch.device) -> Coupling:
-        view.to(device)
+        normalized.to(device)
         solver = solver_type(chosen)(shape, stiffness, chosen, device, report)
         solver.bind(binding.constraints)
         solver.fit(binding.pose(handles).pose, chosen.steps, False, report)
@@ -82,24 +86,26 @@ def deform_field(
         return solver.network
 
     network = on_device(chosen.device, train)
-    deformation = Deformation(network.cpu(), view.frame)
-    low, high = bounds(deformation(torch.from_numpy(view.frame.out_of(solid.points))).numpy())
-    margin = (1 - HALF_SIZE) / view.frame.scale
-    return Field(field.base, [*field.deformations, deformation], np.stack([low - margin, high + margin])).to(home)
+    deformation = Deformation(network.cpu(), normalized.frame)
+    rest_points = torch.from_numpy(normalized.frame.out_of(solid.points))
+    low, high = bounds(deformation(rest_points).numpy())
+    margin = (1 - HALF_SIZE) / normalized.frame.scale
+    posed = Field(field.base, [*field.deformations, deformation], np.stack([low - margin, high + margin]))
+    return posed.to(original_device)
 
 
-def field_settings(settings: dict[str, Any]) -> Settings:
+def _field_settings(settings: dict[str, Any]) -> Settings:
     if settings.get("network") == "standard":
         raise InputError("A field needs the invertible network. Leave the network out, or extract a mesh to pose.")
     return Settings.of(**settings | {"network": "invertible"})
 
 
-def on_surface(handles: list[Handle], view: FieldView) -> list[Handle]:
+def on_surface(handles: list[Handle], normalized: NormalizedField) -> list[Handle]:
     """The handles with their points projected. A target stays as given, unless it is its own point: that one pins."""
     projected = []
     for handle in handles:
         if handle.points is not None:
-            points, targets = view.projected(handle.points), handle.targets
+            points, targets = normalized.projected(handle.points), handle.targets
             if not np.isfinite(points).all():
                 raise handle.error("has points that lead to no surface of the field. Check their units.")
             if targets is not None:

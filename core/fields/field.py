@@ -22,10 +22,10 @@ from ..settings import Settings
 from ..shape.frame import Frame
 from .extraction import DEFAULT_RESOLUTION, extract
 from .function import FunctionField
+from .normalized import NormalizedField
 from .parts import Base, Deformation, checked_bounds, first_tensor
 from .rendering import DEFAULT_SIZE, DEFAULT_VIEW, render
 from .storage import write_field
-from .view import FieldView
 
 SURFACE_RESOLUTION = 160  # of the mesh that stands in for the surface when handles are bound to it
 _CHUNK = 16_384
@@ -76,10 +76,12 @@ class Field(nn.Module):
     def patch_mesh(self, **settings: Any) -> PatchMesh:
         """Patches all over the surface, with their approximation error. The settings are those of `deform_field`."""
         chosen = Settings.of(**settings | {"network": "invertible"})
-        view, random = FieldView(self, self.extract(SURFACE_RESOLUTION)[0]), np.random.default_rng(chosen.seed)
-        origins = sample_zero_set(view, chosen.patches, random, torch.device("cpu"))
+        random = np.random.default_rng(chosen.seed)
+        normalized = NormalizedField(self, self.extract(SURFACE_RESOLUTION)[0])
+        origins = sample_zero_set(normalized, chosen.patches, random, torch.device("cpu"))
         disk = make_disk(chosen.density, chosen.disk, random)
-        return patch_mesh((view, make_patches(view, origins, disk, chosen.radius, 0 * origins[:, 0]), view.frame))
+        patches = make_patches(normalized, origins, disk, chosen.radius, torch.zeros_like(origins[:, 0]))
+        return patch_mesh((normalized, patches, normalized.frame))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes one .safetensors file, whole or not at all."""

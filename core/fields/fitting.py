@@ -18,7 +18,7 @@ from ..shape.mesh import checked_mesh, surface_points
 from ..shape.proxy import make_proxy
 from ..shape.sampler import PROXY_POINTS
 from ..shape.winding_solid import WindingSolid
-from .extraction import doubled
+from .extraction import upsampled
 from .field import Field, undeformed
 
 _STAGE = "Measuring distances"
@@ -61,7 +61,7 @@ def _fit_grids(solid: WindingSolid, settings: Settings, device: torch.device, pr
     values = np.zeros((cells[0] + 1,) * 3, np.float32)
     for size in cells:
         progress(_STAGE, size / cells[-1] / 2)
-        values = doubled(values) if corrections else values
+        values = upsampled(values) if corrections else values
         near = np.nonzero(np.abs(values) < _GRIDS[size] * 2 / size)
         correction = np.zeros_like(values)
         correction[near] = solid.signed_distance(np.stack(near, axis=1) * 2 / size - 1) - values[near]

@@ -29,7 +29,8 @@ class FunctionField(nn.Module):
         places = np.random.default_rng(0).uniform(domain[0], domain[1], (_PROBES, 3))
         probe = torch.tensor(places, dtype=torch.float32, device="cpu")
         faults = []
-        for self._takes in ("gradients", "tensors", "arrays"):
+        for takes in ("gradients", "tensors", "arrays"):
+            self._takes = takes
             try:
                 with torch.enable_grad():
                     points = probe.clone().requires_grad_(self._takes == "gradients")

@@ -45,9 +45,10 @@ def read_grid(path: Path, bounds: Any, flip_sign: bool) -> Field:
         raise InputError(
             "It does not say where its grid lies. Give the bounds (--bounds), or store them as `bounds` in an .npz."
         )
-    field = field_of_grid(values, checked_bounds(stored if bounds is None else bounds), -1.0 if flip_sign else 1.0)
+    sign = -1.0 if flip_sign else 1.0
+    field = field_of_grid(values, checked_bounds(stored if bounds is None else bounds), sign)
     corners = values[:: len(values) - 1, :: values.shape[1] - 1, :: values.shape[2] - 1]
-    if ((corners > 0) if flip_sign else (corners < 0)).all():
+    if (sign * corners < 0).all():
         warn("The grid's corners are inside the shape. If that is not meant, switch its sign (--flip-sign).")
     return field
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files.reading import HEAD_BYTES, naming, read_bytes
+from ..files.reading import HEAD_BYTES, named_in_errors, read_bytes
 from .checkpoint import read_checkpoint
 from .field import Field
 from .grid_file import read_grid
@@ -22,7 +22,7 @@ def load_field(path: str | os.PathLike[str], *, bounds: Any = None, flip_sign: b
     """
     path = Path(path)
     suffix = path.suffix.lower()
-    with naming(path):
+    with named_in_errors(path):
         if suffix not in FIELD_SUFFIXES:
             raise InputError(
                 f"Its name does not end in a field format ({', '.join(FIELD_SUFFIXES)}). Fit a field to a mesh first."

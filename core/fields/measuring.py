@@ -9,7 +9,7 @@ from ..numerics.device import one_core_left_free
 from ..patches.projection import values_and_gradients
 from .deforming import on_surface
 from .field import Field
-from .view import FieldView
+from .normalized import NormalizedField
 
 _SAMPLES = 100_000
 
@@ -19,7 +19,7 @@ def measure_pose(
 ) -> dict[str, float | None]:
     """The figures of `metrics.measure`, for a mesh that lies on `rest` and is carried along to `posed`."""
     vertices, triangles = surface
-    handles = on_surface(handles, FieldView(rest, vertices))
+    handles = on_surface(handles, NormalizedField(rest, vertices))
     points = np.concatenate([vertices, *(handle.points for handle in handles if handle.points is not None)])
     return measure(points, posed.to_posed(rest.to_rest(points)), triangles, handles)
 

@@ -50,16 +50,18 @@ class Base(Framed):
         values = self.network(edge)
         outside = torch.nonzero((local != edge).any(1))[:, 0]
         if len(outside):
-            values = values.index_put((outside,), self._continued(local[outside], edge[outside], values[outside]))
+            values = values.index_put((outside,), self._extrapolated(local[outside], edge[outside], values[outside]))
         return moved(values, points.device, points.dtype) / self.frame.scale
 
-    def _continued(self, points: Tensor, edge: Tensor, at_edge: Tensor) -> Tensor:
+    def _extrapolated(self, points: Tensor, edge: Tensor, at_edge: Tensor) -> Tensor:
         """Along a line, the squared distance to a point is t^2 + b t + c. A second sample, further in, gives b."""
         beyond = (points - edge).norm(dim=1).clamp(min=1e-30)
         back = _LOOK_BACK * float(np.ptp(self.domain, axis=0).min())
-        further_in = self.network(edge - back * ((points - edge) / beyond[:, None]).nan_to_num())
+        outwards = ((points - edge) / beyond[:, None]).nan_to_num()
+        further_in = self.network(edge - back * outwards)
         clear = at_edge.clamp(min=0)
-        slope = torch.minimum(((clear**2 + back**2 - further_in * further_in.abs()) / back).clamp(min=0), 2 * clear)
+        slope = (clear**2 + back**2 - further_in * further_in.abs()) / back
+        slope = torch.minimum(slope.clamp(min=0), 2 * clear)
         return (beyond**2 + slope * beyond + clear**2 + 1e-30).sqrt() + at_edge - clear
 
 

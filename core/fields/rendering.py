@@ -16,7 +16,7 @@ SIZES = (16, 4096)
 _STAGE = "Rendering"
 _STEPS = 200
 _STRIDE = 0.8  # a deformed field may overstate its distance a little
-_BAND = 1 << 17  # rays that are traced together
+_RAYS_AT_ONCE = 1 << 17  # rays that are traced together
 _CLAY = np.array([0.80, 0.62, 0.45])
 # Direction towards each light, as right, up and towards the camera, and its colour.
 _LIGHTS = (((-0.45, 0.6, 0.66), (0.78, 0.76, 0.72)), ((0.8, -0.1, 0.4), (0.16, 0.19, 0.25)))
@@ -43,14 +43,15 @@ def render(field: Distances, bounds: np.ndarray, size: int, view: Sequence[float
         return field(points) / slope
 
     outline = surface @ axes.T
-    middle, reach = (outline.min(axis=0) + outline.max(axis=0)) / 2, 0.55 * np.ptp(outline, axis=0)
+    middle = (outline.min(axis=0) + outline.max(axis=0)) / 2
+    reach = 0.55 * np.ptp(outline, axis=0)
     pixel = 2 * reach[:2].max() / size
     across = (np.arange(size) - (size - 1) / 2) * pixel
     depth = reach[2] + 0.05 * reach.max()
     picture = np.empty((size * size, 3))
-    for start in range(0, size * size, _BAND):
+    for start in range(0, size * size, _RAYS_AT_ONCE):
         progress(_STAGE, start / size**2)
-        row, column = np.divmod(np.arange(start, min(start + _BAND, size * size)), size)
+        row, column = np.divmod(np.arange(start, min(start + _RAYS_AT_ONCE, size * size)), size)
         origins = (middle + np.stack([across[column], -across[row], np.full(len(row), depth)], axis=1)) @ axes
         closest, clearance = _trace(distances, origins, -axes[2], 2 * depth, pixel / 10)
         # How near a ray passes tells how much of its pixel the shape covers, which smooths the outline.
@@ -58,7 +59,7 @@ def render(field: Distances, bounds: np.ndarray, size: int, view: Sequence[float
         seen = cover[:, 0] > 0
         colours = np.ones((len(row), 3))
         colours[seen] = _shade(distances, closest[seen], axes, pixel, reach.max())
-        picture[start : start + _BAND] = 1 + cover * (colours - 1)
+        picture[start : start + _RAYS_AT_ONCE] = 1 + cover * (colours - 1)
     return (255 * picture.clip(0, 1)).round().astype(np.uint8).reshape(size, size, 3)
 
 
@@ -97,7 +98,7 @@ def _shade(distances: Distances, points: np.ndarray, axes: np.ndarray, pixel: fl
     normals = unit(_gradients(distances, points, max(pixel, reach / 250)))
     # Where the field grows more slowly than the way along the normal, other parts are near and keep light out.
     openness = np.mean([(distances(points + way * normals) / way).clip(0, 1) for way in (reach / 20, reach / 6)], 0)
-    light = 0.2 + sum(
-        (normals @ (way @ axes) / lengths(np.array(way))).clip(0)[:, None] * tint for way, tint in _LIGHTS
-    )
+    light = np.full(points.shape, 0.2)
+    for direction, colour in _LIGHTS:
+        light += (normals @ unit(direction @ axes)).clip(0)[:, None] * colour
     return (_CLAY * light * (0.3 + 0.7 * openness[:, None])) ** (1 / 1.6)

@@ -111,20 +111,23 @@ def _network(entry: dict[str, Any], kinds: dict[str, type], tensors: dict[str, T
         raise ValueError("weights are not finite")
     kind = kinds[entry["kind"]]
     if kind is SampledField:
-        if weights["values"].dim() != 3 or min(weights["values"].shape) < 2:
+        values = weights["values"].float()
+        if values.dim() != 3 or min(values.shape) < 2:
             raise ValueError("the samples are not a grid")
-        return SampledField(
-            weights["values"].float(), torch.from_numpy(checked_bounds(weights["domain"].numpy())).float()
-        )
+        domain = checked_bounds(weights["domain"].numpy())
+        return SampledField(values, torch.from_numpy(domain).float())
     # Sizes are checked first, so that a wrong header cannot ask for all the memory there is.
-    cells = tuple(entry["cells"]) if kind is GridField else ()
-    fits = min(cells, default=1) >= 1 and sum(size**3 for size in cells) <= _MAX_CELLS
-    if not (fits and 1 <= entry["width"] <= RANGES["width"][1]):
-        raise ValueError("a size is out of range")
-    network = GridField(cells, entry["width"]) if kind is GridField else kind(entry["width"])
+    if not 1 <= entry["width"] <= RANGES["width"][1]:
+        raise ValueError("the width is out of range")
     if kind is GridField:
+        cells = tuple(entry["cells"])
+        if min(cells) < 1 or sum(size**3 for size in cells) > _MAX_CELLS:
+            raise ValueError("the cells are out of range")
+        network = kind(cells, entry["width"])
         rows = weights.pop(_ROWS).long()
         weights["features"] = torch.zeros_like(network.features).index_copy_(0, rows, weights["features"])
+    else:
+        network = kind(entry["width"])
     network.load_state_dict(weights)
     return network
 

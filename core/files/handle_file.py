@@ -6,20 +6,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import MISSING, fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from .. import limits
 from ..errors import InputError
 from ..handles import Handle, checked_handles
 from ..limbs import Joint, Limb, checked_limbs
 from .keys import require_known, without_repeats
-from .reading import decoded, naming, narrowed, read_bytes
+from .reading import as_utf8, decoded, named_in_errors, read_bytes
 
 FORMAT_VERSION = 2
 # The last four describe a benchmark case, so that one file can serve as both.
 _FILE_KEYS = ("handles", "limbs", "version", "mesh", "still", "follow", "expect")
-
-Item = TypeVar("Item", Handle, Limb, Joint)
+_BALL = '{"center": [x, y, z], "radius": r}'
 
 
 def load_handles(path: str | os.PathLike[str]) -> list[Handle]:
@@ -29,7 +28,8 @@ def load_handles(path: str | os.PathLike[str]) -> list[Handle]:
             from .handle_yaml import yaml_handles
 
             return checked_handles(yaml_handles(text, Path(path).parent))
-        if not isinstance(entries := _content(text).get("handles"), list):
+        entries = _content(text).get("handles")
+        if not isinstance(entries, list):
             raise InputError('It has no list of handles. Put them in {"handles": [...]}.')
         limits.require_handle_count(len(entries))
         return checked_handles(_handle(entry, number) for number, entry in enumerate(entries, 1))
@@ -38,7 +38,8 @@ def load_handles(path: str | os.PathLike[str]) -> list[Handle]:
 def load_limbs(path: str | os.PathLike[str]) -> list[Limb]:
     """The limbs in a handle file; none if it has none."""
     with _opened(Path(path)) as text:
-        if not isinstance(entries := [] if _is_yaml(path) else _content(text).get("limbs", []), list):
+        entries = [] if _is_yaml(path) else _content(text).get("limbs", [])
+        if not isinstance(entries, list):
             raise InputError('Its limbs are not a list. Put them in "limbs": [...].')
         return checked_limbs(_limb(entry, number) for number, entry in enumerate(entries, 1))
 
@@ -49,9 +50,9 @@ def _is_yaml(path: str | os.PathLike[str]) -> bool:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[str]:
-    with naming(path):
+    with named_in_errors(path):
         try:
-            yield decoded(narrowed(read_bytes(path)))
+            yield decoded(as_utf8(read_bytes(path)))
         except RecursionError:
             raise InputError("It is nested too deeply to be a handle file. Check that it is the right file.") from None
 
@@ -84,7 +85,7 @@ def _check_version(version: Any) -> None:
 
 
 def _handle(entry: Any, number: int) -> Handle:
-    keywords = _keywords(Handle, entry, number, '{"center": [x, y, z], "radius": r}')
+    keywords = _keywords(Handle, entry, number, _BALL)
     for key in "position_only", "connected", "attached":
         if not isinstance(value := keywords.get(key, False), bool):
             raise InputError(
@@ -99,14 +100,13 @@ def _limb(entry: Any, number: int) -> Limb:
     if not isinstance(entries := keywords["joints"], list):
         raise InputError(f'The joints of limb {name!r} are not a list. Put them in "joints": [...].')
     try:
-        form = '{"center": [x, y, z], "radius": r}'
-        joints = [Joint(**_keywords(Joint, joint, place, form)) for place, joint in enumerate(entries, 1)]
+        joints = [Joint(**_keywords(Joint, joint, place, _BALL)) for place, joint in enumerate(entries, 1)]
     except InputError as error:
         raise InputError(f"In limb {name!r}: {error}") from None
     return Limb(name=name, joints=joints)
 
 
-def _keywords(kind: type[Item], entry: Any, number: int, form: str) -> dict[str, Any]:
+def _keywords(kind: type, entry: Any, number: int, form: str) -> dict[str, Any]:
     """The keys of one JSON object, which are those of `kind`, with a name for messages to use."""
     if not isinstance(entry, dict):
         raise InputError(f"{kind.__name__} #{number} is not an object. Write it as {form}.")

@@ -10,8 +10,8 @@ from .. import limits
 from ..errors import InputError
 from ..handles import Handle
 from .keys import require_known, without_repeats
-from .reading import naming, narrowed, read_bytes
-from .words import Words
+from .reading import as_utf8, named_in_errors, read_bytes
+from .tokens import Tokens
 
 _EMPTY = ("", "~", "null")
 
@@ -31,10 +31,11 @@ def yaml_handles(text: str, folder: Path) -> list[Handle]:
     if len(movers) != len(targets):
         raise InputError(f"handles.moving has {len(movers)} positions but {len(targets)} transforms. Give one of each.")
     limits.require_handle_count(len(pins) + len(movers))
-    return [Handle(name=name, points=_points(folder / "parts", name)) for name in pins] + [
-        Handle(name=name, points=_points(folder / "parts", name), targets=_points(folder / "transforms", target))
-        for name, target in zip(movers, targets, strict=True)
-    ]
+    parts, transforms = folder / "parts", folder / "transforms"
+    found = [Handle(name=name, points=_points(parts, name)) for name in pins]
+    for name, target in zip(movers, targets, strict=True):
+        found.append(Handle(name=name, points=_points(parts, name), targets=_points(transforms, target)))
+    return found
 
 
 def _mapping(node: yaml.Node | None, place: str, known: tuple[str, ...]) -> dict[str, yaml.Node]:
@@ -59,10 +60,10 @@ def _names(node: yaml.Node | None, place: str) -> list[str]:
 def _points(folder: Path, name: str) -> np.ndarray:
     spellings = [folder / f"{name}.txt", folder / f"{name}.TXT"]
     path = next(filter(os.path.exists, spellings), spellings[0])
-    with naming(path):
-        text = narrowed(read_bytes(path))
-        words = Words(text, 0, len(text), b",;")
-        wrong = words.first[words.counts != 3]
+    with named_in_errors(path):
+        text = as_utf8(read_bytes(path))
+        tokens = Tokens(text, 0, len(text), b",;")
+        wrong = tokens.first[tokens.counts != 3]
         if len(wrong):
-            raise words.error(wrong[0], "is not the three numbers x y z, with decimal points")
-        return words.numbers(np.arange(len(words.starts)).reshape(-1, 3))
+            raise tokens.error(wrong[0], "is not the three numbers x y z, with decimal points")
+        return tokens.numbers(np.arange(len(tokens.starts)).reshape(-1, 3))

@@ -10,7 +10,6 @@ import numpy as np
 from ..errors import InputError
 from ..shape.mesh import chunks
 from ..shape.polygons import triangulated
-from .numerals import printed
 
 
 @dataclass(eq=False)
@@ -40,8 +39,10 @@ class Mesh:
         """The corners and sizes of the polygons that have three corners or more, some at a time."""
         start = 0
         for sizes in chunks(self.sizes):
-            corners = self.corners[start : (start := start + int(sizes.sum()))]
-            yield corners[np.repeat(sizes >= 3, sizes)], sizes[sizes >= 3]
+            end = start + int(sizes.sum())
+            is_polygon = sizes >= 3
+            yield self.corners[start:end][np.repeat(is_polygon, sizes)], sizes[is_polygon]
+            start = end
 
 
 class Source:
@@ -62,12 +63,12 @@ def triangle_mesh(vertices: np.ndarray, triangles: np.ndarray) -> Mesh:
     return Mesh(vertices, triangles.ravel(), np.broadcast_to(3, len(triangles)))
 
 
-def runs(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+def joined_ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """start, start + 1, ... for each start and length, end to end."""
     return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
 
 
-def unstripped(corners: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+def strip_triangles(corners: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """(F, 3) triangles of strips, which also begin anew after a -1. Those that only join strips are left out."""
     steps = np.arange(len(corners))
     begins = np.roll(corners < 0, 1)
@@ -77,25 +78,3 @@ def unstripped(corners: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     odd = place[last] % 2
     a, b, c = corners[last - 2], corners[last - 1 + odd], corners[last - odd]
     return np.column_stack([a, b, c])[(a != b) & (b != c) & (c != a)]
-
-
-def printed_vertices(vertices: np.ndarray, prefix: bytes, decimals: int) -> Iterator[bytes]:
-    return (_lines(prefix, rows, decimals) for rows in chunks(vertices))
-
-
-def printed_polygons(mesh: Mesh, prefix: bytes | None, first_index: int) -> Iterator[bytes]:
-    """A line for each polygon, which begins with `prefix`, or without one with the polygon's size."""
-    for corners, sizes in mesh.polygon_chunks():
-        if len(sizes) and sizes.min() == sizes.max():
-            yield _lines(prefix or b"%d " % sizes[0], corners.reshape(len(sizes), -1) + first_index, 0)
-        else:
-            lines = {n: (prefix or b"%d " % n) + b" ".join([b"%d"] * n) + b"\n" for n in np.unique(sizes).tolist()}
-            yield b"".join(map(lines.__getitem__, sizes.tolist())) % tuple((corners + first_index).tolist())
-
-
-def _lines(prefix: bytes, rows: np.ndarray, decimals: int) -> bytes:
-    numbers = printed(rows.ravel(), decimals)
-    cells = np.full((*rows.shape, numbers.shape[1] + 1), ord(" "), np.uint8)
-    cells[..., :-1], cells[:, -1, -1] = numbers.reshape(*rows.shape, -1), ord("\n")
-    starts = np.broadcast_to(np.frombuffer(prefix, np.uint8), (len(rows), len(prefix)))
-    return np.hstack([starts, cells.reshape(len(rows), -1)]).tobytes().translate(None, b"\0")

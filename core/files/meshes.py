@@ -1,7 +1,6 @@
 """Reads and writes a mesh in the format that its file's name ends in."""
 
-import io
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,43 +9,13 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..storage.atomic import atomic_write, require_writable
-from .gltf.source import GltfSource, gltf_content
+from .formats import FORMATS
 from .mesh import Mesh, Source, no_faces, triangle_mesh
-from .obj import ObjSource, obj_content
-from .off import OffSource, off_content
-from .ply import PlySource, ply_content
-from .reading import damaged, naming
-from .stl import read_stl, stl_content
-from .three_mf import ThreeMfSource, three_mf_content
+from .reading import damaged, named_in_errors
 
-
-def _npy_content(mesh: Mesh) -> Iterator[bytes]:
-    buffer = io.BytesIO()
-    np.save(buffer, mesh.vertices.astype(np.float64), allow_pickle=False)
-    yield buffer.getvalue()
-
-
-_READERS: dict[str, Callable[[Path], Source]] = {
-    ".obj": ObjSource,
-    ".ply": PlySource,
-    ".stl": read_stl,
-    ".off": OffSource,
-    ".glb": GltfSource,
-    ".gltf": GltfSource,
-    ".3mf": ThreeMfSource,
-}
-_WRITERS: dict[str, Callable[[Mesh], Iterator[bytes]]] = {
-    ".obj": obj_content,
-    ".ply": ply_content,
-    ".stl": stl_content,
-    ".off": off_content,
-    ".glb": partial(gltf_content, suffix=".glb"),
-    ".gltf": partial(gltf_content, suffix=".gltf"),
-    ".3mf": three_mf_content,
-    ".npy": _npy_content,
-}
+_READERS = {suffix: each.read for suffix, each in FORMATS.items() if each.read}
 READ_SUFFIXES = tuple(_READERS)
-WRITE_SUFFIXES = tuple(_WRITERS)
+WRITE_SUFFIXES = tuple(FORMATS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +30,7 @@ class MeshFile:
 
 def read_mesh(path: Path) -> MeshFile:
     suffix = path.suffix.lower()
-    with naming(path), np.errstate(all="ignore"):
+    with named_in_errors(path), np.errstate(all="ignore"):
         if suffix not in _READERS:
             raise InputError(f"Its name does not end in a mesh format. Export it as one of {', '.join(_READERS)}.")
         source = _READERS[suffix](path)
@@ -77,7 +46,7 @@ def check_output(path: Path, suffixes: tuple[str, ...] = WRITE_SUFFIXES) -> None
 
 
 def write_mesh(path: Path, vertices: np.ndarray, triangles: np.ndarray) -> None:
-    _write(path, partial(_WRITERS[path.suffix.lower()], triangle_mesh(vertices, triangles)))
+    _write(path, partial(FORMATS[path.suffix.lower()].content, triangle_mesh(vertices, triangles)))
 
 
 def write_posed(path: Path, original: MeshFile, vertices: np.ndarray) -> None:
@@ -86,11 +55,11 @@ def write_posed(path: Path, original: MeshFile, vertices: np.ndarray) -> None:
     if _READERS.get(suffix) is _READERS[original.suffix]:
         _write(path, partial(original.source.posed, vertices, path))
     else:
-        _write(path, partial(_WRITERS[suffix], original.source.mesh.moved(vertices)))
+        _write(path, partial(FORMATS[suffix].content, original.source.mesh.moved(vertices)))
 
 
 def _write(path: Path, content: Callable[[], Iterable[bytes]]) -> None:
-    with naming(path, "write"), np.errstate(all="ignore"), atomic_write(path) as file:
+    with named_in_errors(path, "write"), np.errstate(all="ignore"), atomic_write(path) as file:
         file.writelines(content())
 
 

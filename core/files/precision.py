@@ -29,10 +29,13 @@ def fits_float32(vertices: np.ndarray, triangles: np.ndarray) -> bool:
     errors = np.concatenate([lengths(rows - rows.astype(np.float32)) for rows in chunks(vertices)])
     if not errors.max() <= (_OF_SIZE * size or np.finfo(np.float32).max):
         return False
-    return errors.max() <= _OF_EDGE * edge or all(
-        (errors[some].max(axis=1) <= _OF_EDGE * _longest_edges(vertices, some).clip(min=edge)).all()
-        for some in chunks(triangles)
-    )
+    if errors.max() <= _OF_EDGE * edge:
+        return True
+    for some in chunks(triangles):
+        allowed = _OF_EDGE * _longest_edges(vertices, some).clip(min=edge)
+        if not (errors[some].max(axis=1) <= allowed).all():
+            return False
+    return True
 
 
 def require_float32(vertices: np.ndarray, triangles: np.ndarray) -> None:

@@ -20,7 +20,7 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 @contextmanager
-def naming(path: Path, verb: str = "read") -> Iterator[None]:
+def named_in_errors(path: Path, verb: str = "read") -> Iterator[None]:
     """Puts the file's name before the complaints raised while reading or writing it."""
     try:
         yield
@@ -57,21 +57,24 @@ class SourceText:
     """A file's text, for when the pose is written. A large one is read again then, and leaves the engine its memory."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._kept = path.absolute(), b""
+        self._path = path.absolute()
+        self._kept = b""
         self._version: tuple[int, int] | None = None
 
     def read(self) -> bytes:
         if self._kept:
             return self._kept
-        text = narrowed(read_bytes(self._path))
+        text = as_utf8(read_bytes(self._path))
         version = len(text), self._path.stat().st_mtime_ns
         if self._version not in (None, version):
             raise InputError(f"{self._path} was changed while it was posed. Run the command again.")
-        self._kept, self._version = text if len(text) <= _KEPT_BYTES else b"", version
+        self._version = version
+        if len(text) <= _KEPT_BYTES:
+            self._kept = text
         return text
 
 
-def narrowed(data: bytes) -> bytes:
+def as_utf8(data: bytes) -> bytes:
     """`data` without a byte-order mark, and UTF-16 or UTF-32 as UTF-8. Other bytes stay as they are."""
     for encoding in _WIDE_ENCODINGS:
         start = data[:8].decode(encoding, "replace")

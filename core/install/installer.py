@@ -56,14 +56,14 @@ class Installer:
             link.unlink()
         try:
             self._make_environment(environment, "--without-pip")
-            return self._adopt(old.slot)
+            return self._try_and_record(old.slot)
         except ImplicitArapError:
             if not self._job.cancelled:
                 _delete(environment)  # beyond repair, so the next try installs afresh
             raise
 
     def _replace(self, old: Record | None) -> dict[str, Any]:
-        slot, other = "ba" if old and old.slot == "a" else "ab"
+        slot, other = ("b", "a") if old and old.slot == "a" else ("a", "b")
         environment = self._home.environment(slot)
         if sys.platform == "win32":
             require_short_path(environment)
@@ -76,7 +76,7 @@ class Installer:
             python = python_in(environment)
             wheels = self._source if isinstance(self._source, Path) else self._download(python, self._source)
             self._unpack(environment, wheels)
-            trial = self._adopt(slot)
+            trial = self._try_and_record(slot)
         except BaseException:
             _delete(environment)
             raise
@@ -95,7 +95,7 @@ class Installer:
             if not zipfile.is_zipfile(wheel):  # cut off by a cancel, which pip would take for complete
                 wheel.unlink()
         stage = f"Downloading about {size_text(build.download_bytes)}"
-        watch = self._growth(stage, [wheels, self._scratch], build.download_bytes)
+        watch = self._progress_on_disk(stage, [wheels, self._scratch], build.download_bytes)
 
         def fetch(packages: Sequence[str], settings: Mapping[str, str]) -> None:
             arguments = ["-m", "pip", "download", "--only-binary", ":all:", "--dest", str(wheels), *packages]
@@ -121,15 +121,15 @@ class Installer:
         # The trial compiles the few modules that are used, which is quicker than pip compiling all.
         arguments = ["-m", "pip", "install", "--no-index", "--find-links", wheels.absolute().as_uri(), "--no-compile"]
         arguments += ["--only-binary", ":all:", "--no-warn-script-location", *required()]
-        self._commands.run(python_in(environment), arguments, self._growth("Unpacking", [environment], size))
+        self._commands.run(python_in(environment), arguments, self._progress_on_disk("Unpacking", [environment], size))
 
-    def _adopt(self, slot: str) -> dict[str, Any]:
+    def _try_and_record(self, slot: str) -> dict[str, Any]:
         trial = run_trial(python_in(self._home.environment(slot)), self._job, self._log)
         self._job.raise_if_cancelled()
         self._home.save(Record(slot, str(_base_python()), list(required()), trial["device"], trial["versions"]))
         return trial
 
-    def _growth(self, stage: str, folders: list[Path], expected: int) -> Callable[[], None]:
+    def _progress_on_disk(self, stage: str, folders: list[Path], expected: int) -> Callable[[], None]:
         """Progress by the bytes on disk, because the pip that Blender carries reports none that a program can read."""
         self._job.report(stage, 0.0)
 

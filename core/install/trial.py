@@ -78,7 +78,8 @@ def _tube() -> InputMesh:
     ring, side = np.divmod(np.arange(_RINGS * _SIDES), _SIDES)
     angle = 2 * np.pi * side / _SIDES
     vertices = np.column_stack([_RADIUS * np.cos(angle), _RADIUS * np.sin(angle), ring / (_RINGS - 1)])
-    a, b = (ring * _SIDES + side)[:-_SIDES], (ring * _SIDES + (side + 1) % _SIDES)[:-_SIDES]
+    a = (ring * _SIDES + side)[:-_SIDES]
+    b = (ring * _SIDES + (side + 1) % _SIDES)[:-_SIDES]
     walls = np.column_stack([a, b, b + _SIDES, a, b + _SIDES, a + _SIDES]).reshape(-1, 3)
     cap = np.arange(1, _SIDES - 1)[:, None] * [0, 1, 1] + [0, 0, 1]
     return InputMesh(vertices, np.vstack([walls, cap[:, ::-1], cap + len(vertices) - _SIDES]))

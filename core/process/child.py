@@ -49,12 +49,12 @@ class Child:
                 f"Cannot start {python}: {error.strerror or error}. "
                 "Choose another Python in the add-on's preferences, or install the engine again."
             ) from error
-        self._cut_tether: Callable[[], None] | None = _tether(self._process.pid)
+        self._kill_tree: Callable[[], None] | None = _watchdog(self._process.pid)
         self._lock = threading.Lock()
         self.stdin = cast(BufferedIOBase, self._process.stdin)
         self.stdout = cast(BufferedIOBase, self._process.stdout)
         if piped:
-            _widen(self.stdin, self.stdout)
+            _enlarge_buffers(self.stdin, self.stdout)
         text = self._process.stderr if piped else self.stdout
         self._reader = threading.Thread(target=_read_lines, args=(text, on_line), daemon=True)
         self._reader.start()
@@ -75,9 +75,9 @@ class Child:
     def kill(self) -> None:
         """End it and whatever it has started. Every child needs this call, also one that has ended by itself."""
         with self._lock:
-            if self._cut_tether:
-                self._cut_tether()
-                self._cut_tether = None
+            if self._kill_tree:
+                self._kill_tree()
+                self._kill_tree = None
                 self._process.kill()
         self.exit_code(timeout=2)
 
@@ -94,7 +94,8 @@ def _read_lines(stream: BufferedIOBase, on_line: Callable[[str], None]) -> None:
     with stream:
         while True:
             block = stream.read1(_PIPE_BYTES)
-            *lines, unfinished = (unfinished + (block or b"\n"))[-_KEPT_BYTES:].split(b"\n")
+            kept = (unfinished + (block or b"\n"))[-_KEPT_BYTES:]
+            *lines, unfinished = kept.split(b"\n")
             for line in lines:
                 if text := line[:_LONGEST_LINE].decode(errors="replace").rstrip():
                     on_line(text)
@@ -102,7 +103,7 @@ def _read_lines(stream: BufferedIOBase, on_line: Callable[[str], None]) -> None:
                 return
 
 
-def _widen(*pipes: BufferedIOBase) -> None:
+def _enlarge_buffers(*pipes: BufferedIOBase) -> None:
     if sys.platform == "linux":
         import fcntl
 
@@ -111,12 +112,12 @@ def _widen(*pipes: BufferedIOBase) -> None:
                 fcntl.fcntl(pipe, getattr(fcntl, "F_SETPIPE_SZ", 1031), _PIPE_BYTES)
 
 
-# A tether kills a process and its children when it is cut, or when this process ends in any way. It lives outside the
-# child, whose own threads cannot act while a native library holds the interpreter lock.
+# A watchdog kills a process and its children when it is called, or when this process ends in any way. It lives outside
+# the child, whose own threads cannot act while a native library holds the interpreter lock.
 if sys.platform == "win32":
     NO_CONSOLE = subprocess.CREATE_NO_WINDOW
 
-    def _tether(pid: int) -> Callable[[], None]:
+    def _watchdog(pid: int) -> Callable[[], None]:
         kernel = ctypes.WinDLL("kernel32")
         kernel.CreateJobObjectW.restype = kernel.OpenProcess.restype = ctypes.c_void_p
         job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
@@ -131,7 +132,7 @@ if sys.platform == "win32":
 else:
     NO_CONSOLE = 0
 
-    def _tether(pid: int) -> Callable[[], None]:
+    def _watchdog(pid: int) -> Callable[[], None]:
         # `read` returns when the pipe closes, which the system does for a parent that was killed.
         watcher = subprocess.Popen(
             ["/bin/sh", "-c", f"read _; kill -s KILL -- -{pid}"],
@@ -141,10 +142,10 @@ else:
             start_new_session=True,
         )
 
-        def cut() -> None:
+        def kill_tree() -> None:
             with suppress(OSError):
                 os.killpg(pid, signal.SIGKILL)
             watcher.kill()
             watcher.communicate()
 
-        return cut
+        return kill_tree

@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 from .. import limits
 from ..errors import ImplicitArapError
 from ..handles import Handle
-from ..limbs import Joint, Limb
+from ..limbs import Limb
 from .connection import Connection
 from .jobs import Job
 from .protocol import BrokenStream, Message
@@ -113,30 +113,15 @@ class Client:
         """
         return self.request("preview", input_mesh, handles=handles, settings=dict(settings), limbs=limbs, only=only)
 
-    def patches(
-        self,
-        input_mesh: InputMesh,
-        handles: Sequence[Handle],
-        settings: Mapping[str, Any],
-        *,
-        limbs: Sequence[Limb] = (),
-    ) -> Job:
-        """Gives the fields of the patch mesh."""
-        return self.request("patches", input_mesh, handles=handles, settings=dict(settings), limbs=limbs)
-
     def intersections(self, input_mesh: InputMesh, posed: np.ndarray) -> Job:
         """Gives `sunk`: for each of the `posed` vertices, whether it is inside a part that it was outside at rest."""
         return self.request("intersections", input_mesh, posed=posed)
 
     def request(self, kind: str, input_mesh: InputMesh | None = None, **arguments: Any) -> Job:
-        """Queue a call of the worker's request `kind`."""
-        if "handles" in arguments:
-            limits.require_handle_count(len(arguments["handles"]))
-            arguments["handles"] = [_as_message(handle) for handle in arguments["handles"]]
-        if "limbs" in arguments:
-            arguments["limbs"] = [
-                {"name": limb.name, "joints": list(map(_as_message, limb.joints))} for limb in arguments["limbs"]
-            ]
+        """Queue a call of the method `kind` of the worker's Session."""
+        limits.require_handle_count(len(arguments.get("handles", ())))
+        # It is sent later, by another thread, so the caller's lists are copied.
+        arguments = {name: list(value) if isinstance(value, list) else value for name, value in arguments.items()}
         request = _Request(next(self._numbers), kind, arguments, input_mesh, Job())
         with self._lock:
             for earlier in list(self._waiting)[1:]:
@@ -179,7 +164,7 @@ class Client:
         answered = threading.Event()
         threading.Thread(target=_enforce_cancel, args=(request, answered, connection), daemon=True).start()
         try:
-            self._converse(request, connection)
+            self._exchange(request, connection)
         except BrokenStream:
             request.job.fail(connection.cause_of_death())
             self._disconnect()
@@ -201,10 +186,12 @@ class Client:
         if connection:
             connection.close()
 
-    def _converse(self, request: _Request, connection: Connection) -> None:
-        job, message = request.job, {"kind": request.kind, "number": request.number, "arguments": request.arguments}
+    def _exchange(self, request: _Request, connection: Connection) -> None:
+        job = request.job
+        message = {"kind": request.kind, "number": request.number, "arguments": request.arguments}
         if request.input_mesh is not None and request.input_mesh is not self._sent:
-            message["input_mesh"], self._sent = _as_message(request.input_mesh), request.input_mesh
+            message["input_mesh"] = vars(request.input_mesh)
+            self._sent = request.input_mesh
         connection.await_greeting()
         connection.send(message)
         while (reply := connection.receive())["kind"] in ("progress", "warning"):
@@ -231,7 +218,3 @@ def _enforce_cancel(request: _Request, answered: threading.Event, connection: Co
         connection.send({"kind": "cancel", "number": request.number})
     answered.wait()
     deadline.cancel()
-
-
-def _as_message(record: Handle | Joint | InputMesh) -> Message:
-    return {field.name: getattr(record, field.name) for field in fields(record)}

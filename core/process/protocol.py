@@ -3,12 +3,15 @@
 import json
 import math
 import struct
+from dataclasses import fields
 from io import BufferedIOBase
 from typing import Any
 
 import numpy as np
 
 from .. import limits
+from ..handles import Handle
+from ..limbs import Joint, Limb
 
 Message = dict[str, Any]
 
@@ -20,6 +23,8 @@ _PREFIX = struct.Struct("<4sI")
 _MAX_HEADER_BYTES = 64 << 20
 _MAX_ARRAY_BYTES = limits.MAX_TRIANGLES * 3 * 8
 _ARRAY_KEY = "$array"
+_RECORD_KEY = "$record"
+_RECORDS = {kind.__name__: kind for kind in (Handle, Joint, Limb)}
 
 
 class BrokenStream(Exception):
@@ -27,12 +32,14 @@ class BrokenStream(Exception):
 
 
 def send(stream: BufferedIOBase, message: Message) -> None:
-    """Write a message: anything JSON can hold, with numeric numpy arrays anywhere in it."""
+    """Write a message: anything JSON can hold, with numeric numpy arrays, handles and limbs anywhere in it."""
     arrays: list[np.ndarray] = []
 
     def set_aside(value: Any) -> Any:
         if isinstance(value, np.generic):
             return value.item()
+        if (name := type(value).__name__) in _RECORDS:
+            return {_RECORD_KEY: name} | {field.name: getattr(value, field.name) for field in fields(value)}
         if not (isinstance(value, np.ndarray) and value.dtype.kind in "biuf"):
             raise TypeError(f"A message cannot hold {value!r}")
         arrays.append(np.ascontiguousarray(value))
@@ -51,7 +58,9 @@ def send(stream: BufferedIOBase, message: Message) -> None:
 def receive(stream: BufferedIOBase) -> Message:
     """Read the next message, waiting for it."""
 
-    def read_array(entry: Message) -> Any:
+    def rebuilt(entry: Message) -> Any:
+        if _RECORD_KEY in entry:
+            return _RECORDS[entry.pop(_RECORD_KEY)](**entry)
         if _ARRAY_KEY not in entry:
             return entry
         dtype, shape = np.dtype(entry[_ARRAY_KEY]), entry["shape"]
@@ -66,7 +75,7 @@ def receive(stream: BufferedIOBase) -> Message:
         magic, length = _PREFIX.unpack(stream.read(_PREFIX.size))
         if magic != _MAGIC or length > _MAX_HEADER_BYTES:
             raise BrokenStream("this is not a message")
-        return dict(json.loads(stream.read(length), object_hook=read_array))
+        return dict(json.loads(stream.read(length), object_hook=rebuilt))
     except (OSError, ValueError, TypeError, KeyError, SyntaxError, struct.error) as error:
         raise BrokenStream(str(error)) from error
 

@@ -40,12 +40,14 @@ def _flattened(value: Any, path: str) -> Arrays:
         return {path: value}
     if sparse.issparse(value):
         return {f"{path}/{part}": np.asarray(getattr(value, part)) for part in _SPARSE_PARTS}
-    items = (
-        enumerate(value)
-        if isinstance(value, list)
-        else ((name, getattr(value, name)) for name in get_type_hints(type(value)))
-    )
-    return {inner: array for name, item in items for inner, array in _flattened(item, f"{path}/{name}").items()}
+    arrays: Arrays = {}
+    if isinstance(value, list):
+        for number, item in enumerate(value):
+            arrays |= _flattened(item, f"{path}/{number}")
+    else:
+        for name in get_type_hints(type(value)):
+            arrays |= _flattened(getattr(value, name), f"{path}/{name}")
+    return arrays
 
 
 def _built(kind: Any, arrays: Arrays, path: str) -> Any:

@@ -29,12 +29,12 @@ class FieldPose:
     vertices: np.ndarray
     handles: list[Handle]
     limbs: Sequence[Limb]
-    origin: tuple[object, ...]
+    made_from: tuple[object, ...]
     device: str = "cpu"
 
     def is_for(self, link: Message, handles: list[Handle], limbs: Sequence[Limb], settings: Message) -> bool:
         return (
-            self.origin == _origin(link, settings)
+            self.made_from == _made_from(link, settings)
             and same_limbs(limbs, self.limbs)
             and len(handles) == len(self.handles)
             and all(a.holds_same_as(b) and a.moves_same_as(b) for a, b in zip(handles, self.handles, strict=True))
@@ -50,15 +50,17 @@ def pose(
 ) -> FieldPose:
     """The mesh and the handles are `link["scale"]` times as large as the field."""
     progress("Reading the field", 0.0)
-    field, scale = load(link), link["scale"]
-    origin, rest = _origin(link, settings), mesh["vertices"] / scale
+    field = load(link)
+    made_from = _made_from(link, settings)
+    scale = link["scale"]
+    rest = mesh["vertices"] / scale
     if not _lies_on(field, rest, mesh["triangles"]):
         raise InputError(
             f"The mesh no longer lies on the field in {link['path']}: it was edited, or the file has changed. "
             "Import the field again, or unlink the mesh."
         )
     if not handles:
-        return FieldPose(field, mesh["vertices"], handles, limbs, origin)
+        return FieldPose(field, mesh["vertices"], handles, limbs, made_from)
     deformed = deform_field(
         field,
         [_shrunk(handle, scale) for handle in handles],
@@ -69,10 +71,11 @@ def pose(
         progress=progress,
         **_for_a_field(settings),
     )
-    return FieldPose(deformed, scale * deformed.to_posed(field.to_rest(rest)), handles, limbs, origin, latest_device())
+    vertices = scale * deformed.to_posed(field.to_rest(rest))
+    return FieldPose(deformed, vertices, handles, limbs, made_from, latest_device())
 
 
-def _origin(link: Message, settings: Message) -> tuple[object, ...]:
+def _made_from(link: Message, settings: Message) -> tuple[object, ...]:
     status = os.stat(link["path"])
     return link, _for_a_field(settings), status.st_size, status.st_mtime_ns
 

@@ -12,8 +12,6 @@ from io import BufferedIOBase
 from typing import TYPE_CHECKING, Any
 
 from ..errors import ImplicitArapError, ImplicitArapWarning
-from ..handles import Handle
-from ..limbs import Joint, Limb
 from ..process import protocol, windows
 from ..process.jobs import Cancelled
 
@@ -60,18 +58,11 @@ class Worker:
 
     def _answer(self, request: protocol.Message) -> protocol.Message:
         self._running, self._last_report = request["number"], ("", 0.0)
-        arguments = request["arguments"]
         try:
             if "input_mesh" in request:
-                self._session.take(request["input_mesh"])
-            if "handles" in arguments:
-                arguments["handles"] = [Handle(**handle) for handle in arguments["handles"]]
-            if "limbs" in arguments:
-                arguments["limbs"] = [
-                    Limb(name=limb["name"], joints=[Joint(**joint) for joint in limb["joints"]])
-                    for limb in arguments["limbs"]
-                ]
-            return {"kind": "result", "result": getattr(self._session, request["kind"])(**arguments)}
+                self._session.set_input_mesh(request["input_mesh"])
+            method = getattr(self._session, request["kind"])
+            return {"kind": "result", "result": method(**request["arguments"])}
         except ImplicitArapError as error:
             return {"kind": "error", "text": str(error), "restart": False}
         except Exception as error:
@@ -94,7 +85,8 @@ class Worker:
 
 
 def _explain(error: Exception) -> str:
-    summary = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0][:200]}"
+    first_line = str(error).strip().partition("\n")[0]
+    summary = f"{type(error).__name__}: {first_line[:200]}"
     importing = any(frame.name == "<module>" for frame in traceback.extract_tb(error.__traceback__))
     if isinstance(error, MemoryError) or "allocate memory" in str(error) or "not enough memory" in str(error):
         return "The engine ran out of memory. Close other programs, or use a lighter preset or mesh."

@@ -34,9 +34,9 @@ class Session:
         self._limbs: list[Limb] = []
         self._deformer: Deformer | None = None
         self._field_pose: FieldPose | None = None
-        self._unheard: list[Warning | str] = []  # from preparing, which nobody watches; the next pose repeats them
+        self._pending_warnings: list[Warning | str] = []  # from preparing, which nobody watches; the next pose has them
 
-    def take(self, input_mesh: Message) -> None:
+    def set_input_mesh(self, input_mesh: Message) -> None:
         if not all(np.array_equal(array, self._input_mesh.get(name)) for name, array in input_mesh.items()):  # type: ignore[arg-type]
             self._input_mesh, self._deformer, self._field_pose = input_mesh, None, None
 
@@ -62,9 +62,10 @@ class Session:
             posed, device = pose.vertices, pose.device
         else:
             deformer = self._prepared(handles, limbs, settings)
-            while self._unheard:
-                warnings.warn(self._unheard.pop(0), stacklevel=1)
-            posed, device = deformer.solve(handles, warm_start=warm_start, progress=self._progress), deformer.device
+            while self._pending_warnings:
+                warnings.warn(self._pending_warnings.pop(0), stacklevel=1)
+            posed = deformer.solve(handles, warm_start=warm_start, progress=self._progress)
+            device = deformer.device
         reply: Message = {"vertices": posed, "device": device}
         if metrics:
             self._progress("Measuring", 0.0)
@@ -74,7 +75,7 @@ class Session:
     def prepare(self, handles: list[Handle], limbs: list[Limb], settings: Message) -> Message:
         with warnings.catch_warnings(record=True) as caught:
             self._prepared(handles, limbs, settings)._prepare(handles, self._progress)
-        self._unheard += [warning.message for warning in caught]
+        self._pending_warnings += [warning.message for warning in caught]
         return {}
 
     def preview(
@@ -128,7 +129,7 @@ class Session:
     def _prepared(self, handles: list[Handle], limbs: list[Limb], settings: Message) -> Deformer:
         if self._deformer is None or settings != self._settings or not same_limbs(limbs, self._limbs):
             self._deformer = None  # the old one's memory is free before the new is built
-            self._settings, self._limbs, self._unheard = settings, limbs, []
+            self._settings, self._limbs, self._pending_warnings = settings, limbs, []
             mesh = self._input_mesh
             self._deformer = Deformer(
                 mesh["vertices"],

@@ -8,7 +8,7 @@ import pytest
 import shapes
 import trimesh
 from implicit_arap import ImplicitArapWarning, InputError
-from implicit_arap.files import words
+from implicit_arap.files import tokens
 from implicit_arap.files.meshes import read_mesh
 from samples import FILES, SAVED_AS, TEXTS, TRIANGLES, VERTICES, binary_ply, glb, gltf, saved
 
@@ -28,7 +28,7 @@ def test_each_format_with_an_upper_case_name(tmp_path, name):
 @pytest.mark.parametrize("way", SAVED_AS)
 @pytest.mark.parametrize("name", TEXTS)
 def test_text_as_people_save_it(tmp_path, monkeypatch, name, way, block_bytes):
-    monkeypatch.setattr(words, "_BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(tokens, "_BLOCK_BYTES", block_bytes)
     assert_is_house(saved(tmp_path, name, SAVED_AS[way](TEXTS[name])))
 
 
@@ -49,7 +49,7 @@ def test_files_that_trimesh_wrote(tmp_path, suffix):
 
 @pytest.mark.parametrize("block_bytes", [7, 1 << 20])
 def test_obj_with_several_objects_and_every_kind_of_corner(tmp_path, monkeypatch, block_bytes):
-    monkeypatch.setattr(words, "_BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(tokens, "_BLOCK_BYTES", block_bytes)
     text = (
         "o a\nv 0 0 0\nv 1 0 0 1.0\nv 0 \\\r\n 1 0 # from C:\\scans\\\nvt 0 0\nvn 0 0 1\nf -3//1 -2//-1 -1//1\nl 1 2\n"
         "\ufeffv 9 9 9\no b\nv 0 0 1\nv +1. 0 1E0\nv 0 .1e1 1\nf -3/1 -2/1 -1/1\nf 1 2/1/1 5//1\n"

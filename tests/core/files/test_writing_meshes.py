@@ -5,7 +5,7 @@ import pytest
 import shapes
 import trimesh
 from implicit_arap import InputError
-from implicit_arap.files import reading, words
+from implicit_arap.files import reading, tokens
 from implicit_arap.files.meshes import READ_SUFFIXES, read_mesh, write_mesh, write_posed
 from samples import FILES, POLYGONS, SAVED_AS, TEXTS, TRIANGLES, VERTICES, row, saved
 from scipy.spatial.transform import Rotation
@@ -94,7 +94,7 @@ def test_a_concave_polygon_is_cut_inside_its_outline(tmp_path, suffix):
 @pytest.mark.parametrize("block_bytes", [7, 1 << 20])
 @pytest.mark.parametrize("way", ["UTF-16", "CRLF", "CR", "indented and spaced"])
 def test_obj_keeps_all_but_positions_and_normals(tmp_path, monkeypatch, way, block_bytes):
-    monkeypatch.setattr(words, "_BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(tokens, "_BLOCK_BYTES", block_bytes)
     clean = saved(tmp_path, "clean.obj", FILES["house.obj"])
     output = posed_file(saved(tmp_path, "a.obj", SAVED_AS[way](TEXTS["house.obj"])))
     for keyword in ("#", "mtllib", "o", "vt", "usemtl", "s"):

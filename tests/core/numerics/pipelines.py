@@ -135,7 +135,7 @@ def fallback():
     handles = [Handle(center=(0, 0, z), radius=0.3, translate=(0, 0, z / 9)) for z in (-0.5, 0.5)]
     link = {"path": FOLDER / "ball.npy", "bounds": (-1, 1), "flip_sign": False, "scale": 1}
     devices.choose_device("auto")
-    (session := Session(lambda stage, fraction: None)).take(vars(InputMesh(*shapes.sphere(0.5, cells=3))))
+    (session := Session(lambda stage, fraction: None)).set_input_mesh(vars(InputMesh(*shapes.sphere(0.5, cells=3))))
     with strict_gpu.Running(), patch.object(strict_gpu, "missing_operations", {"aten.mul"}):
         reply = session.solve(handles, [], SMALL | {"device": "auto"}, False, False, link)
     return {"device": reply["device"]}
@@ -153,7 +153,7 @@ class ClientInProcess:
         return finished(self.session.describe())
 
     def solve(self, input_mesh, handles, settings, metrics):
-        self.session.take(vars(input_mesh))
+        self.session.set_input_mesh(vars(input_mesh))
         return finished(self.session.solve(list(handles), [], settings, False, metrics, None))
 
 

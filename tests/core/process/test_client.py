@@ -52,7 +52,7 @@ def test_bad_input_is_explained_and_the_worker_stays(client):
     pid = client.pid
     with pytest.raises(ImplicitArapError, match="Lost"):
         client.solve(BAR, [Handle(name="Lost", center=[9, 9, 9], radius=0.1)], DRAFT).result()
-    assert client.patches(BAR, bend(0.1), DRAFT).result()["faces"].shape[1] == 3
+    assert client.request("patches", BAR, handles=bend(0.1), settings=DRAFT, limbs=[]).result()["faces"].shape[1] == 3
     assert client.pid == pid
 
 

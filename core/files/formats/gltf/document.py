@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ... import limits
-from ..reading import cut_off
+from .... import limits
+from ...reading import cut_off
 
 _FLOAT, _UINT = 5126, 5125
-_KINDS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", _UINT: "<u4", _FLOAT: "<f4"}
+_DTYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", _UINT: "<u4", _FLOAT: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC3": 3, "VEC4": 4, "MAT4": 16}
 _VERTEX_BUFFER, _INDEX_BUFFER = 34962, 34963
 
@@ -27,7 +27,7 @@ class Gltf:
     def array(self, index: int, width: int) -> np.ndarray:
         """The (count, width) values of an accessor."""
         accessor = self.item("accessors", index)
-        count, kind = accessor["count"], _KINDS[accessor["componentType"]]
+        count, kind = accessor["count"], _DTYPES[accessor["componentType"]]
         if _WIDTHS[accessor["type"]] != width:
             raise ValueError(f"accessor {index} is a {accessor['type']}")
         if count > len(self.binary):  # also one without a buffer view has an entry for each vertex of a real mesh
@@ -37,7 +37,7 @@ class Gltf:
             self._view(accessor, kind, count, width) if "bufferView" in accessor else np.zeros((count, width), kind)
         )
         if sparse := accessor.get("sparse"):
-            places = self._view(sparse["indices"], _KINDS[sparse["indices"]["componentType"]], sparse["count"], 1)
+            places = self._view(sparse["indices"], _DTYPES[sparse["indices"]["componentType"]], sparse["count"], 1)
             values = values.copy()
             values[places[:, 0]] = self._view(sparse["values"], kind, sparse["count"], width)
         return np.maximum(values / np.iinfo(kind).max, -1) if accessor.get("normalized") else values
@@ -54,7 +54,7 @@ class Gltf:
         if marks.any():
             return self.append(values)
         marks[:] = -1
-        self._view(accessor, _KINDS[_FLOAT], len(values), values.shape[1])[:] = values
+        self._view(accessor, _DTYPES[_FLOAT], len(values), values.shape[1])[:] = values
         accessor.update(_bounds(values))
         return index
 
@@ -80,7 +80,7 @@ class Gltf:
         return self.add("accessors", place | {"componentType": component, "count": len(values), "type": shape} | bounds)
 
     def _stored(self, values: np.ndarray, component: int, **use: int) -> int:
-        data = values.astype(_KINDS[component]).tobytes()
+        data = values.astype(_DTYPES[component]).tobytes()
         self.binary += bytes(-len(self.binary) % 4)
         view = self.add("bufferViews", {"buffer": 0, "byteOffset": len(self.binary), "byteLength": len(data)} | use)
         self.binary += data
@@ -91,8 +91,9 @@ class Gltf:
     ) -> np.ndarray:
         view = self.item("bufferViews", accessor["bufferView"])
         size = np.dtype(kind).itemsize
-        start, inner, stride = view.get("byteOffset", 0), accessor.get("byteOffset", 0), view.get("byteStride")
-        stride = stride or size * width
+        start = view.get("byteOffset", 0)
+        inner = accessor.get("byteOffset", 0)
+        stride = view.get("byteStride") or size * width
         if min(start, inner, stride - size * width) < 0:
             raise ValueError("an accessor reaches outside its buffer view")
         if inner + (count - 1) * stride + size * width > view["byteLength"]:

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from implicit_arap import InputError
-from implicit_arap.files.numerals import printed
-from implicit_arap.files.words import Words
+from implicit_arap.files.swar import printed
+from implicit_arap.files.tokens import Tokens
 
 RANDOM = np.random.default_rng(0)
 VALUES = np.append(RANDOM.normal(size=3000) * 10.0 ** RANDOM.integers(-9, 10, 3000), [0, -0.0, 1, -1e3, 0.99999999999])
@@ -12,7 +12,7 @@ VALUES = np.append(RANDOM.normal(size=3000) * 10.0 ** RANDOM.integers(-9, 10, 30
 
 def read(spellings, kind=np.float64):
     text = " ".join(spellings).encode()
-    return Words(text, 0, len(text)).numbers(np.arange(len(spellings)), kind)
+    return Tokens(text, 0, len(text)).numbers(np.arange(len(spellings)), kind)
 
 
 @pytest.mark.parametrize("form", ["%.0f", "%.1f", "%.6f", "%+.8f", "%.9g", "%e", "%.17g", "%.19f", "%.30f", "%012.3f"])

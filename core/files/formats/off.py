@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from .mesh import Mesh, Source, no_faces, printed_polygons, printed_vertices
-from .precision import decimals_for, require_float32
-from .reading import HEAD_BYTES, cut_off, narrowed, read_bytes
-from .tables.binary import BinaryBody
-from .tables.table import CORNERS, DIVISOR, NORMAL, POSITION, Body, Property, Table, require_size
-from .tables.text import TextBody
+from ...errors import InputError
+from ..elements.binary import BinaryBody
+from ..elements.element import CORNERS, DIVISOR, NORMAL, POSITION, Body, Element, Property, require_size
+from ..elements.text import TextBody
+from ..lines import counted_polygon_lines, vertex_lines
+from ..mesh import Mesh, Source, no_faces
+from ..precision import decimals_for, require_float32
+from ..reading import HEAD_BYTES, as_utf8, cut_off, read_bytes
 
 _GAP = rb"(?:\s|#[^\r\n]*+)*+"
 _COUNT = _GAP + rb"(\d{1,30}+)(?![^\s#])"
@@ -26,25 +27,31 @@ _EXTRAS = {b"4": (DIVISOR,), b"N": NORMAL, b"C": ("r", "g", "b", "a"), b"ST": ("
 
 class OffSource(Source):
     def __init__(self, path: Path) -> None:
-        head = narrowed(read_bytes(path, HEAD_BYTES))
+        head = as_utf8(read_bytes(path, HEAD_BYTES))
         keyword = _KEYWORD.match(head)
         assert keyword
-        prefix, self._is_binary = keyword[1] or b"", bool(keyword[2])
+        prefix = keyword[1] or b""
+        self._is_binary = bool(keyword[2])
         if keyword[0].endswith(b"off"):  # all in lower case, where n means normals too
             prefix = prefix.upper()
-        counts, start = (_binary_counts if self._is_binary else _text_counts)(head, keyword.end(), 3 + (b"n" in prefix))
+        read_counts = _binary_counts if self._is_binary else _text_counts
+        counts, start = read_counts(head, keyword.end(), 4 if b"n" in prefix else 3)
         *dimensions, vertex_count, face_count, edge_count = counts
         if dimensions not in ([], [3]):
             raise InputError(f"Its vertices have {dimensions[0]} dimensions. Export it with three.")
         if min(vertex_count, face_count) < 1:
             raise no_faces()
         names = [*POSITION, *(name for letter, extra in _EXTRAS.items() if letter in prefix for name in extra)]
-        lists = {CORNERS: Property("i4", "i4")} | ({"colour": Property("f4", "i4")} if self._is_binary else {})
-        tables = [Table("vertex", vertex_count, dict.fromkeys(names, Property("f4"))), Table("face", face_count, lists)]
-        require_size(tables, self._is_binary, path.stat().st_size)
-        data, self._header = narrowed(read_bytes(path)), head[:start]
+        vertex = Element("vertex", vertex_count, dict.fromkeys(names, Property("f4")))
+        face = Element("face", face_count, {CORNERS: Property("i4", "i4")})
+        if self._is_binary:
+            face.properties["colour"] = Property("f4", "i4")
+        elements = [vertex, face]
+        require_size(elements, self._is_binary, path.stat().st_size)
+        self._header = head[:start]
+        data = as_utf8(read_bytes(path))
         self._body: Body = (
-            BinaryBody(data, start, tables, ">") if self._is_binary else TextBody(data, start, tables, edge_count)
+            BinaryBody(data, start, elements, ">") if self._is_binary else TextBody(data, start, elements, edge_count)
         )
         self.mesh = Mesh(self._body.vertices(), *self._body.lists["face"])
 
@@ -69,7 +76,7 @@ def _binary_counts(head: bytes, start: int, count: int) -> tuple[list[int], int]
     return list(struct.unpack_from(f">{count}i", head, start)), start + 4 * count
 
 
-def off_content(mesh: Mesh) -> Iterator[bytes]:
+def content(mesh: Mesh) -> Iterator[bytes]:
     yield b"OFF\n%d %d 0\n" % (len(mesh.vertices), (mesh.sizes >= 3).sum())
-    yield from printed_vertices(mesh.vertices, b"", decimals_for(mesh.vertices, mesh.triangles))
-    yield from printed_polygons(mesh, None, 0)
+    yield from vertex_lines(mesh.vertices, b"", decimals_for(mesh.vertices, mesh.triangles))
+    yield from counted_polygon_lines(mesh)

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, warn
-from ..mesh import Mesh, Source, triangle_mesh
-from ..normals import rotations, turned
-from ..precision import fits_float32, is_far, require_float32
-from ..reading import damaged
-from .container import content, point_at_files, read_buffers, read_document, stated_bytes
+from ....errors import InputError, warn
+from ...mesh import Mesh, Source, triangle_mesh
+from ...normals import rotated_directions, vertex_rotations
+from ...precision import fits_float32, is_far, require_float32
+from ...reading import damaged
+from .container import point_at_files, read_buffers, read_document, serialized, stated_bytes
 from .document import Gltf
 from .scene import Part, Scene, primitives_of
 
 _WIDTHS = {"POSITION": 3, "NORMAL": 3, "TANGENT": 4}
-_FLAT = 1e-6  # a placement that shrinks one direction by more than this cannot be undone in float32
+_FLAT = 1e-6  # a transform that shrinks one direction by more than this cannot be undone in float32
 
 
 class GltfSource(Source):
@@ -39,48 +39,60 @@ class GltfSource(Source):
             raise damaged(f"Its glTF document is not valid ({type(error).__name__}: {error})") from error
 
     def posed(self, vertices: np.ndarray, destination: Path) -> Iterator[bytes]:
-        gltf, scene = Gltf(copy.deepcopy(self._gltf.document), bytearray(self._gltf.binary)), self._scene
+        scene = self._scene
+        gltf = Gltf(copy.deepcopy(self._gltf.document), bytearray(self._gltf.binary))
         nodes: dict[int, list[tuple[Part, slice]]] = {}
         for part, span in zip(scene.parts, self._spans, strict=True):
             nodes.setdefault(part.node, []).append((part, span))
         _separate_instances(gltf, list(nodes), set(self._kept_meshes))
         has_targets = any(primitive.get("targets") for part in scene.parts for primitive in scene.primitives(part))
-        turns = rotations(self.mesh.vertices, vertices, self.mesh.triangles) if has_targets else None
+        turns = vertex_rotations(self.mesh.vertices, vertices, self.mesh.triangles) if has_targets else None
         shifts = vertices - self.mesh.vertices
         for node, members in nodes.items():
             parts = [part for part, _ in members]
-            poses = [self._unplaced(part, shifts[s], None if turns is None else turns[s]) for part, s in members]
+            poses = [self._in_mesh_space(part, shifts[s], None if turns is None else turns[s]) for part, s in members]
             offset = self._offset(parts, [posed for posed, _ in poses])
             for part, (posed, turn) in zip(parts, poses, strict=True):
                 self._store(gltf, part, posed - offset, turn)
             if offset.any():
                 _move_mesh_to_child(gltf, node, offset)
         point_at_files(gltf.document, self._folder, destination.parent)
-        return content(gltf, destination.suffix.lower())
+        return serialized(gltf, destination.suffix.lower())
 
     def _joined(self) -> Mesh:
-        scene, vertices, triangles, count = self._scene, [], [], 0
+        scene = self._scene
+        vertices, triangles = [], []
+        count = 0
         for part in scene.parts:
-            own, positions, placements = scene.triangles(part), scene.morphed(part), scene.placements(part)
+            own = scene.triangles(part)
+            positions = scene.morphed(part)
+            transforms = scene.transforms(part)
             for primitive in scene.primitives(part):  # what writing reads must be known to be sound
-                for holder, name, width in _slots(primitive):
+                for holder, name, width in _posed_attributes(primitive):
                     scene.values(part, holder[name], width)
-            vertices.append(_applied(placements[..., :3], positions) + placements[..., 3])
-            triangles.append(count + (own if np.median(np.linalg.det(placements[..., :3])) >= 0 else own[:, ::-1]))
-            self._spans.append(slice(count, count := count + len(positions)))
+            vertices.append(_applied(transforms[..., :3], positions) + transforms[..., 3])
+            is_mirrored = np.median(np.linalg.det(transforms[..., :3])) < 0
+            triangles.append(count + (own[:, ::-1] if is_mirrored else own))
+            self._spans.append(slice(count, count + len(positions)))
+            count += len(positions)
         return triangle_mesh(np.concatenate(vertices), np.concatenate(triangles))
 
     def _not_shown(self) -> tuple[set[int], set[int]]:
         """The meshes and the buffer views that other scenes or hidden nodes use, and that must stay as they are."""
-        gltf, shown = self._gltf, {part.node for part in self._scene.parts}
-        others = [index for index, node in enumerate(gltf.document["nodes"]) if "mesh" in node and index not in shown]
-        slots = [slot for node in others for primitive in primitives_of(gltf, node) for slot in _slots(primitive)]
-        views = {gltf.item("accessors", holder[name]).get("bufferView") for holder, name, _ in slots}
-        return {gltf.item("nodes", node)["mesh"] for node in others}, views
+        gltf = self._gltf
+        shown = {part.node for part in self._scene.parts}
+        meshes, views = set(), set()
+        for index, node in enumerate(gltf.document["nodes"]):
+            if "mesh" in node and index not in shown:
+                meshes.add(node["mesh"])
+                for primitive in primitives_of(gltf, index):
+                    for holder, name, _ in _posed_attributes(primitive):
+                        views.add(gltf.item("accessors", holder[name]).get("bufferView"))
+        return meshes, views
 
-    def _unplaced(self, part: Part, shifts: np.ndarray, turns: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    def _in_mesh_space(self, part: Part, shifts: np.ndarray, turns: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """In the mesh's own space: the vertices that its node or its joints take to the pose, and how each turned."""
-        forwards = self._scene.placements(part)[..., :3]
+        forwards = self._scene.transforms(part)[..., :3]
         backwards = np.linalg.pinv(forwards, _FLAT)
         own_shifts = _applied(backwards, shifts)
         missed = np.abs(_applied(forwards, own_shifts) - shifts).max(axis=1) > 1e-3 * np.abs(shifts).max()
@@ -101,10 +113,13 @@ class GltfSource(Source):
         return offset
 
     def _store(self, gltf: Gltf, part: Part, posed: np.ndarray, turns: np.ndarray) -> None:
-        scene, stored = self._scene, dict[tuple[bool, str, int], int]()
+        scene = self._scene
+        stored: dict[tuple[bool, str, int], int] = {}  # the new accessors, since primitives may share the old ones
         for primitive in (primitives_of(gltf, part.node)[number] for number in part.primitives):
-            for holder, name, width in _slots(primitive):
-                key = is_target, _, old = holder is not primitive["attributes"], name, holder[name]
+            for holder, name, width in _posed_attributes(primitive):
+                is_target = holder is not primitive["attributes"]
+                old = holder[name]
+                key = is_target, name, old
                 if key not in stored:
                     values = scene.values(part, old, width)
                     if is_target:
@@ -114,13 +129,15 @@ class GltfSource(Source):
                         values = posed - sum(_applied(turns, morph) for morph in morphs)
                     else:
                         triangles = scene.triangles(part)
-                        values[:, :3] = turned(values[:, :3], scene.morphed(part), posed, triangles, triangles)
+                        values[:, :3] = rotated_directions(
+                            values[:, :3], scene.morphed(part), posed, triangles, triangles
+                        )
                     in_place = gltf.item("accessors", old).get("bufferView") not in self._kept_views
                     stored[key] = gltf.replace(old, values, in_place)
                 holder[name] = stored[key]
 
 
-def _slots(primitive: dict[str, Any]) -> list[tuple[dict[str, int], str, int]]:
+def _posed_attributes(primitive: dict[str, Any]) -> list[tuple[dict[str, int], str, int]]:
     """The attributes that a pose changes, those of morph targets included: where each is named, and its width."""
     own, targets = primitive["attributes"], primitive.get("targets", [])
     slots = [(own, name, width) for name, width in _WIDTHS.items() if name in own]
@@ -157,12 +174,14 @@ def _move_mesh_to_child(gltf: Gltf, index: int, offset: np.ndarray) -> None:
                 target["node"] = child
 
 
-def gltf_content(mesh: Mesh, suffix: str) -> Iterator[bytes]:
+def content(mesh: Mesh, suffix: str) -> Iterator[bytes]:
     offset = _middle(mesh.vertices) if is_far(mesh.vertices, mesh.triangles) else np.zeros(3)
-    require_float32(vertices := mesh.vertices - offset, mesh.triangles)
+    vertices = mesh.vertices - offset
+    require_float32(vertices, mesh.triangles)
     node = {"mesh": 0} | ({"translation": offset.tolist()} if offset.any() else {})
     asset = {"version": "2.0", "generator": "Implicit-ARAP"}
     gltf = Gltf({"asset": asset, "scene": 0, "scenes": [{"nodes": [0]}], "nodes": [node]}, bytearray())
-    positions, indices = gltf.append(vertices), gltf.append(mesh.triangles.reshape(-1, 1))
+    positions = gltf.append(vertices)
+    indices = gltf.append(mesh.triangles.reshape(-1, 1))
     gltf.add("meshes", {"primitives": [{"attributes": {"POSITION": positions}, "indices": indices}]})
-    return content(gltf, suffix)
+    return serialized(gltf, suffix)

@@ -11,7 +11,7 @@ from ..shape.frame import Frame
 _PROBES = 2000
 
 
-class FieldView(nn.Module):
+class NormalizedField(nn.Module):
     """`field` is in the user's units, and the (N, 3) `surface` points lie on it."""
 
     def __init__(self, field: nn.Module, surface: np.ndarray) -> None:

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ... import limits
-from ...errors import InputError, warn
-from ..mesh import no_faces, unstripped
-from ..reading import cut_off
+from .... import limits
+from ....errors import InputError, warn
+from ...mesh import no_faces, strip_triangles
+from ...reading import cut_off
 from .document import Gltf
 
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 _COMPRESSION = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression")
 _INSTANCING = "EXT_mesh_gpu_instancing"
+_PLACING = ("POSITION", "JOINTS", "WEIGHTS")  # the attributes that say where a vertex is shown
 # Those that are applied here, and those that change no geometry and are passed on as they are.
 _UNDERSTOOD = re.compile(
     r"KHR_(mesh_quantization|node_visibility|animation_pointer|xmp\w*)"
@@ -75,7 +76,7 @@ class Scene:
     def is_skinned(self, part: Part) -> bool:
         return "skin" in self._gltf.item("nodes", part.node) and "JOINTS_0" in self.primitives(part)[0]["attributes"]
 
-    def placements(self, part: Part) -> np.ndarray:
+    def transforms(self, part: Part) -> np.ndarray:
         """(N, 3, 4) from the mesh's space to the scene's, or (1, 3, 4) if all vertices share it."""
         if not self.is_skinned(part):
             return self._world[part.node][None, :3]
@@ -86,10 +87,8 @@ class Scene:
             joints = joints @ binds.reshape(len(joints), 4, 4).swapaxes(1, 2)
         attributes = self.primitives(part)[0]["attributes"]
         sets = [name.removeprefix("JOINTS") for name in sorted(attributes) if name.startswith("JOINTS_")]
-        numbers, weights = (
-            np.hstack([self.values(part, attributes[kind + number], 4) for number in sets])
-            for kind in ("JOINTS", "WEIGHTS")
-        )
+        numbers = np.hstack([self.values(part, attributes[f"JOINTS{suffix}"], 4) for suffix in sets])
+        weights = np.hstack([self.values(part, attributes[f"WEIGHTS{suffix}"], 4) for suffix in sets])
         # Viewers bring the weights to a sum of one, and give a vertex that has none to its first joint.
         weights[~weights.any(axis=1), 0] = 1
         weights /= weights.sum(axis=1, keepdims=True)
@@ -100,14 +99,15 @@ class Scene:
         return blended
 
     def triangles(self, part: Part) -> np.ndarray:
-        found, count = [np.empty((0, 3), np.int64)], self._count(None, part)
+        found = [np.empty((0, 3), np.int64)]
+        count = self._count(None, part)
         for primitive in self.primitives(part):
             indices = self._gltf.array(primitive["indices"], 1)[:, 0] if "indices" in primitive else np.arange(count)
             indices = indices.astype(np.int64)
             if _mode(primitive) == _TRIANGLES:
                 found.append(indices[: len(indices) // 3 * 3].reshape(-1, 3))
             elif _mode(primitive) == _STRIP:
-                found.append(unstripped(indices, np.array([len(indices)])))
+                found.append(strip_triangles(indices, np.array([len(indices)])))
             elif _mode(primitive) == _FAN:
                 found.append(indices[np.arange(1, len(indices) - 1)[:, None] * [0, 1, 1] + [0, 0, 1]])
         triangles = np.concatenate(found)
@@ -129,7 +129,8 @@ class Scene:
             roots = _roots(gltf)
         pending = list(reversed(roots))
         while pending:
-            node = gltf.item("nodes", index := pending.pop())
+            index = pending.pop()
+            node = gltf.item("nodes", index)
             if node.get("extensions", {}).get("KHR_node_visibility", {}).get("visible", True):
                 pending += reversed(node.get("children", []))
                 if "mesh" in node and ("skin" in node or np.linalg.matrix_rank(self._world[index][:3, :3]) > 1):
@@ -140,7 +141,7 @@ class Scene:
         parts: dict[str, Part] = {}
         for number, primitive in enumerate(primitives_of(self._gltf, node)):
             if "POSITION" in (attributes := primitive["attributes"]):
-                placing = sorted(item for item in attributes.items() if item[0].startswith(("POS", "JOI", "WEI")))
+                placing = sorted(item for item in attributes.items() if item[0].startswith(_PLACING))
                 targets = [target.get("POSITION") for target in primitive.get("targets", [])]
                 parts.setdefault(repr((placing, targets)), Part(node)).primitives.append(number)
         return list(parts.values())
@@ -192,10 +193,11 @@ def _world_matrices(gltf: Gltf) -> dict[int, np.ndarray]:
 def _local_matrix(node: dict[str, Any]) -> np.ndarray:
     if "matrix" in node:
         return np.array(node["matrix"], float).reshape(4, 4).T
-    quaternion = np.array(node.get("rotation", [0, 0, 0, 1]), float).reshape(4)
-    quaternion /= np.linalg.norm(quaternion) or 1
-    skew = np.cross(np.eye(3), quaternion[:3])
+    from scipy.spatial.transform import Rotation
+
     matrix = np.eye(4)
-    matrix[:3, :3] = (np.eye(3) + 2 * quaternion[3] * skew + 2 * skew @ skew) * node.get("scale", 1)
+    if any(node.get("rotation", [])):
+        matrix[:3, :3] = Rotation.from_quat(node["rotation"]).as_matrix()
+    matrix[:3, :3] *= node.get("scale", 1)
     matrix[:3, 3] = node.get("translation", 0)
     return matrix

@@ -16,16 +16,16 @@ from xml.parsers import expat
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError, warn
-from ..shape.mesh import chunks
-from .mesh import Mesh, Source, no_faces, triangle_mesh
-from .precision import decimals_for, require_float32
-from .reading import MAX_FILE_BYTES, damaged, read_bytes
+from ... import limits
+from ...errors import InputError, warn
+from ...shape.mesh import chunks
+from ..mesh import Mesh, Source, no_faces, triangle_mesh
+from ..precision import decimals_for, require_float32
+from ..reading import MAX_FILE_BYTES, damaged, read_bytes
 
 _MAX_PARTS = 100_000
 _UNDERSTOOD = re.compile(r"/3dmanufacturing/(core|production|material|trianglesets|beamlattice)/")
-_SLIPS = re.compile(
+_HARMLESS_FAULTS = re.compile(
     rb'\s(?:\w+:UUID|thumbnail)="[^"]*"'  # which may be repeated, or missing from the package
     rb"|<Relationship\s[^>]*/thumbnail[^>]*/>"
     rb'|<triangle\s(?=[^>]*v\d="(\d+)"[^>]*v\d="\1")[^>]*/>'  # with one vertex twice
@@ -55,16 +55,15 @@ class ThreeMfSource(Source):
                 model = _read(lib3mf, path)
             except lib3mf.ELib3MFException:
                 with tempfile.TemporaryDirectory() as folder:
-                    model = _read(lib3mf, _tidied(package, Path(folder) / "tidy.3mf"))
+                    model = _read(lib3mf, _repaired(package, Path(folder) / "tidy.3mf"))
             _require_understood(package.read(_entry(package, model.RootModelPart().GetPath())))
             self._unit, self._parts = model.GetUnit(), _parts(model)
         if not self._parts:
             raise no_faces()
         self._starts = np.cumsum([0, *(len(part.vertices) for part in self._parts)])
-        self.mesh = triangle_mesh(
-            np.concatenate([part.vertices @ part.matrix[:3, :3] + part.matrix[3, :3] for part in self._parts]),
-            np.concatenate([start + _outward(part) for part, start in zip(self._parts, self._starts, strict=False)]),
-        )
+        vertices = [part.vertices @ part.matrix[:3, :3] + part.matrix[3, :3] for part in self._parts]
+        triangles = [start + _outward(part) for part, start in zip(self._parts, self._starts, strict=False)]
+        self.mesh = triangle_mesh(np.concatenate(vertices), np.concatenate(triangles))
         size = np.ptp(self.mesh.vertices, axis=0).max()
         if any(np.abs(part.vertices).max() * np.linalg.norm(part.matrix[:3, :3]) > 4e3 * size for part in self._parts):
             raise InputError("Its vertices are too far from the origin to be read exactly. Export it as OBJ or PLY.")
@@ -84,22 +83,27 @@ class ThreeMfSource(Source):
             for part, posed in poses:
                 own = (posed - part.matrix[3, :3]) @ np.linalg.inv(part.matrix[:3, :3])
                 require_float32(own, part.triangles)
-                models.setdefault(_entry(source, part.key[0]), {})[part.key[1]] = own, decimals_for(own, part.triangles)
-            with zipfile.ZipFile(buffer := io.BytesIO(), "w") as result:
+                model, object_id = part.key
+                objects = models.setdefault(_entry(source, model), {})
+                objects[object_id] = own, decimals_for(own, part.triangles)
+            buffer = io.BytesIO()
+            with zipfile.ZipFile(buffer, "w") as result:
                 for entry in source.infolist():
                     data = source.read(entry)
-                    data = _with_vertices(data, models[entry.filename]) if entry.filename in models else data
+                    if entry.filename in models:
+                        data = _with_vertices(data, models[entry.filename])
                     result.writestr(zipfile.ZipInfo(entry.filename, entry.date_time), data, entry.compress_type, 1)
         yield buffer.getvalue()
 
 
-def three_mf_content(mesh: Mesh) -> Iterator[bytes]:
+def content(mesh: Mesh) -> Iterator[bytes]:
     """Vertices in one place are joined, since a printer needs a closed surface and STL shares none."""
     require_float32(mesh.vertices, mesh.triangles)
     _, firsts, place_of = np.unique(mesh.vertices, axis=0, return_index=True, return_inverse=True)
     kept, number_of = np.unique(firsts[place_of.ravel()], return_inverse=True)
     triangles = number_of[mesh.triangles]
-    yield _package([("", mesh.vertices[kept], triangles[(triangles != np.roll(triangles, 1, 1)).all(axis=1)])], None)
+    has_three_corners = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
+    yield _package([("", mesh.vertices[kept], triangles[has_three_corners])], None)
 
 
 @contextmanager
@@ -127,12 +131,12 @@ def _read(lib3mf: Any, path: Path) -> Any:
     return model
 
 
-def _tidied(package: zipfile.ZipFile, path: Path) -> Path:
-    """A copy without the slips that slicers pass over and lib3mf refuses. None of them shows."""
+def _repaired(package: zipfile.ZipFile, path: Path) -> Path:
+    """A copy without the faults that slicers pass over and lib3mf refuses. None of them shows."""
     with zipfile.ZipFile(path, "w") as copy:
         for name in package.namelist():
             data = package.read(name)
-            copy.writestr(name, _SLIPS.sub(b"", data) if name.lower().endswith((".model", ".rels")) else data)
+            copy.writestr(name, _HARMLESS_FAULTS.sub(b"", data) if name.lower().endswith((".model", ".rels")) else data)
     return path
 
 
@@ -143,20 +147,21 @@ def _parts(model: Any) -> list[_Part]:
     pending.reverse()
     parts, vertex_count, triangle_count, visited = [], 0, 0, 0
     while pending:
-        thing, matrix = pending.pop()
+        resource, matrix = pending.pop()
         limits.require_at_most(visited := visited + 1, _MAX_PARTS, "placed objects", "Export fewer.")
-        if thing.IsComponentsObject():
-            components = [thing.GetComponent(number) for number in reversed(range(thing.GetComponentCount()))]
+        if resource.IsComponentsObject():
+            components = [resource.GetComponent(number) for number in reversed(range(resource.GetComponentCount()))]
             pending += [(each.GetObjectResource(), _matrix(each.GetTransform()) @ matrix) for each in components]
-        elif not thing.IsMeshObject():
+        elif not resource.IsMeshObject():
             raise InputError("It has a level set or another object that is no mesh. Export plain meshes.")
-        elif thing.GetTriangleCount() and np.linalg.det(matrix):
-            vertex_count += thing.GetVertexCount()
-            limits.require_mesh_size(vertex_count, triangle_count := triangle_count + thing.GetTriangleCount())
-            vertices = np.frombuffer(b"".join(thing.GetVertices()), np.float32).astype(np.float64)
-            triangles = np.frombuffer(b"".join(thing.GetTriangleIndices()), np.int32)
-            key = thing.PackagePart().GetPath(), thing.GetModelResourceID()
-            parts.append(_Part(key, thing.GetName(), matrix, vertices.reshape(-1, 3), triangles.reshape(-1, 3)))
+        elif resource.GetTriangleCount() and np.linalg.det(matrix):
+            vertex_count += resource.GetVertexCount()
+            triangle_count += resource.GetTriangleCount()
+            limits.require_mesh_size(vertex_count, triangle_count)
+            vertices = np.frombuffer(b"".join(resource.GetVertices()), np.float32).astype(np.float64)
+            triangles = np.frombuffer(b"".join(resource.GetTriangleIndices()), np.int32)
+            key = resource.PackagePart().GetPath(), resource.GetModelResourceID()
+            parts.append(_Part(key, resource.GetName(), matrix, vertices.reshape(-1, 3), triangles.reshape(-1, 3)))
     return parts
 
 
@@ -189,7 +194,10 @@ def _require_understood(model: bytes) -> None:
 
 def _with_vertices(model: bytes, objects: dict[int, tuple[np.ndarray, int]]) -> bytes:
     """Only these objects' vertices change, because lib3mf would not write a slicer's painting and settings back."""
-    parser, pieces, done, current = expat.ParserCreate(), [], 0, None
+    parser = expat.ParserCreate()
+    pieces = []
+    done = 0  # bytes of the model
+    current = None  # the vertices and decimals of the object that is being read
 
     def begin(name: str, attributes: dict[str, str]) -> None:
         nonlocal current
@@ -201,8 +209,9 @@ def _with_vertices(model: bytes, objects: dict[int, tuple[np.ndarray, int]]) -> 
     def end(name: str) -> None:
         nonlocal current, done
         if current and name.endswith("vertices"):
-            line = '\n<{0}vertex x="%.{1}f" y="%.{1}f" z="%.{1}f"/>'.format(name.removesuffix("vertices"), current[1])
-            pieces.extend(line.encode() * len(rows) % tuple(rows.ravel().tolist()) for rows in chunks(current[0]))
+            vertices, decimals = current
+            line = '\n<{0}vertex x="%.{1}f" y="%.{1}f" z="%.{1}f"/>'.format(name.removesuffix("vertices"), decimals)
+            pieces.extend(line.encode() * len(rows) % tuple(rows.ravel().tolist()) for rows in chunks(vertices))
             current, done = None, parser.CurrentByteIndex
 
     parser.StartElementHandler, parser.EndElementHandler = begin, end
@@ -217,13 +226,16 @@ def _package(objects: list[tuple[str, np.ndarray, np.ndarray]], unit: Any) -> by
         model = wrapper.CreateModel()
         model.SetUnit(lib3mf.ModelUnit.MilliMeter if unit is None else unit)
         for name, vertices, triangles in objects:
-            (thing := model.AddMeshObject()).SetName(name)
-            thing.SetGeometry(
+            resource = model.AddMeshObject()
+            resource.SetName(name)
+            resource.SetGeometry(
                 (lib3mf.Position * len(vertices)).from_buffer_copy(vertices.astype(np.float32).tobytes()),
                 (lib3mf.Triangle * len(triangles)).from_buffer_copy(triangles.astype(np.uint32).tobytes()),
             )
-            model.AddBuildItem(thing, wrapper.GetIdentityTransform())
+            model.AddBuildItem(resource, wrapper.GetIdentityTransform())
         writer = model.QueryWriter("3mf")
-        writer.SetDecimalPrecision(min(max(1, *(decimals_for(*mesh) for _, *mesh in objects)), 16))
-        writer.WriteToFile(str(path := Path(folder) / "new.3mf"))
+        decimals = max(decimals_for(vertices, triangles) for _, vertices, triangles in objects)
+        writer.SetDecimalPrecision(min(max(decimals, 1), 16))
+        path = Path(folder) / "new.3mf"
+        writer.WriteToFile(str(path))
         return path.read_bytes()

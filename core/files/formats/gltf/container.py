@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
-from ... import limits
-from ...errors import InputError
-from ..reading import cut_off, damaged, decoded, naming, narrowed, read_bytes
-from ..references import referenced, way_to
+from .... import limits
+from ....errors import InputError
+from ...reading import as_utf8, cut_off, damaged, decoded, named_in_errors, read_bytes
+from ...references import find_file, relative_path
 from .document import Gltf
 
 _HEAD = struct.Struct("<4sIII4s")
@@ -23,7 +23,7 @@ def read_document(path: Path) -> tuple[dict[str, Any], int | None]:
     """The document alone, and in a binary file where its next chunk begins."""
     magic, version, length, text_length, _ = _HEAD.unpack(read_bytes(path, _HEAD.size).ljust(_HEAD.size, b"\0"))
     if magic != b"glTF":
-        text, end = narrowed(read_bytes(path)), None
+        text, end = as_utf8(read_bytes(path)), None
         if not text.lstrip().startswith(b"{"):
             raise InputError("It is not glTF. Export it again, or give it the ending of its real format.")
     else:
@@ -31,7 +31,7 @@ def read_document(path: Path) -> tuple[dict[str, Any], int | None]:
         if max(length, end) > path.stat().st_size:
             raise cut_off()
         _require_version(version)
-        text = narrowed(read_bytes(path, end)[_HEAD.size :])
+        text = as_utf8(read_bytes(path, end)[_HEAD.size :])
     try:
         document = json.loads(decoded(text).rstrip("\0\x1a"), parse_float=_number)
     except json.JSONDecodeError as error:
@@ -54,7 +54,7 @@ def read_buffers(document: dict[str, Any], path: Path, chunk_start: int | None) 
         if not (uri := buffer.get("uri")):
             data = _binary_chunk(path, chunk_start) if not pieces else b""
         elif file := _file(uri, path.parent):
-            with naming(file):
+            with named_in_errors(file):
                 data = read_bytes(file)
         else:
             data = base64.b64decode(unquote(uri.partition(",")[2]) + "==")
@@ -80,11 +80,11 @@ def point_at_files(tree: Any, old_folder: Path, new_folder: Path) -> None:
         elif isinstance(entry, dict):
             pending += [value for key, value in entry.items() if key != "extras"]
             if isinstance(uri := entry.get("uri"), str) and (file := _named(uri, old_folder)):
-                way = way_to(file, new_folder)
+                way = relative_path(file, new_folder)
                 entry["uri"] = quote(way) if way else _embedded(read_bytes(file), mimetypes.guess_type(file.name)[0])
 
 
-def content(gltf: Gltf, suffix: str) -> Iterator[bytes]:
+def serialized(gltf: Gltf, suffix: str) -> Iterator[bytes]:
     """One file, so that it appears whole or not at all: a .gltf embeds its buffer."""
     buffer = gltf.document.setdefault("buffers", [{}])[0]
     buffer["byteLength"] = len(gltf.binary)
@@ -120,7 +120,7 @@ def _binary_chunk(path: Path, start: int | None) -> bytes:
 
 def _named(uri: str, folder: Path) -> Path | None:
     # Some exporters do not escape names.
-    return None if uri.startswith("data:") else referenced(folder, unquote(uri)) or referenced(folder, uri)
+    return None if uri.startswith("data:") else find_file(folder, unquote(uri)) or find_file(folder, uri)
 
 
 def _file(uri: str, folder: Path) -> Path | None:
