@@ -93,13 +93,13 @@ class Handle:
         """Where the (N, 3) positions that this handle holds should go."""
         if self.targets is not None:
             return self.targets
-        pivot = self.bone[0] if self.bone is not None else held.mean(axis=0) if self.center is None else self.center
+        pivot = self.center if self.bone is None else self.bone[0]
+        pivot = held.mean(axis=0) if pivot is None else pivot
         return (held - pivot) @ self.linear.T + pivot + (0.0 if self.translate is None else self.translate)
 
     def holds_same_as(self, other: "Handle") -> bool:
-        return equal_fields(
-            self, other, ("center", "radius", "points", "vertices", "bone", "position_only", "connected", "attached")
-        )
+        fields = "center", "radius", "points", "vertices", "bone", "position_only", "connected", "attached"
+        return equal_fields(self, other, fields)
 
     def moves_same_as(self, other: "Handle") -> bool:
         return equal_fields(self, other, ("targets", "translate", "rotate", "scale"))

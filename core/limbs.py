@@ -59,13 +59,14 @@ class Limb:
             if np.linalg.norm(tail.center - head.center) <= _SHORTEST * max(head.radius, tail.radius):
                 ends = f"{joint_name(self, number)} to {joint_name(self, number + 1)}"
                 raise limb_error(self, f"has a bone of length 0, from joint {ends}. Move or remove one of the two.")
-        for number, (before, joint, after) in enumerate(zip(joints, joints[1:], joints[2:], strict=False), 1):
-            if joint.apex is not None:
-                chord = after.center - before.center
-                across = np.linalg.norm(np.cross(chord, joint.apex))
-                if across <= _ALONG * np.linalg.norm(chord) * np.linalg.norm(joint.apex):
-                    where = f"along the limb at joint {joint_name(self, number)}"
-                    raise limb_error(self, f"has an apex that points {where}. Point it to one side.")
+        for number, joint in enumerate(joints[1:-1], 1):
+            if joint.apex is not None and _is_along(joint.apex, joints[number + 1].center - joints[number - 1].center):
+                where = f"along the limb at joint {joint_name(self, number)}"
+                raise limb_error(self, f"has an apex that points {where}. Point it to one side.")
+
+
+def _is_along(apex: np.ndarray, chord: np.ndarray) -> bool:
+    return bool(np.linalg.norm(np.cross(chord, apex)) <= _ALONG * np.linalg.norm(chord) * np.linalg.norm(apex))
 
 
 def limb_error(limb: Limb, complaint: str) -> InputError:
@@ -78,7 +79,8 @@ def joint_name(limb: Limb, number: int) -> str:
 
 def checked_limbs(limbs: Iterable[Limb] | None) -> list[Limb]:
     """`limbs` as a list, each with a name for messages to use."""
-    listed = [] if limbs is None else list(limbs) if isinstance(limbs, Iterable) else [limbs]
+    limbs = () if limbs is None else limbs
+    listed = list(limbs) if isinstance(limbs, Iterable) else [limbs]
     if not all(isinstance(limb, Limb) for limb in listed):
         raise InputError("The limbs are not Limb objects. Make them with Limb(...) or load_limbs(path).")
     joints = sum(len(limb.joints) for limb in listed)

@@ -8,6 +8,7 @@ import numpy as np
 from .binding.holding import held_vertices
 from .handles import Handle
 from .shape.frame import bounds
+from .shape.mesh import chunks, subsample
 
 _CHUNK = 1 << 13
 _MOST_TRIANGLES = 500_000  # EL and FA of a larger mesh are taken over an even sample of about this many
@@ -38,13 +39,14 @@ def measure(rest: Any, posed: Any, faces: Any, handles: Iterable[Handle]) -> dic
 
 def strain(rest: Any, posed: Any, faces: Any) -> np.ndarray:
     """(N,): the mean relative change in length of each vertex's edges."""
-    changes = []
     rest, posed, faces = np.asarray(rest), np.asarray(posed), np.asarray(faces)
+    at_corners = []
     for corners in _corners(_table(rest, posed, faces)[0], faces):
         old, new = _lengths(_sides(corners))
         change = np.abs(new - old) / np.where(old > 0, old, np.inf)
-        changes.append((change + np.roll(change, 1, axis=0)).T / 2)
-    sums, counts = (np.bincount(np.ravel(faces), part, len(rest)) for part in (np.concatenate(changes).ravel(), None))
+        at_corners.append((change + np.roll(change, 1, axis=0)).T / 2)
+    sums = np.bincount(faces.ravel(), np.concatenate(at_corners).ravel(), len(rest))
+    counts = np.bincount(faces.ravel(), minlength=len(rest))
     return (sums / np.maximum(counts, 1)).astype(np.float32)
 
 
@@ -56,12 +58,11 @@ def _table(rest: np.ndarray, posed: np.ndarray, faces: np.ndarray) -> tuple[np.n
     table = np.zeros((len(rest), 4, 2), np.float32)
     low, high = bounds(rest)
     diagonal = float(np.linalg.norm(high - low)) or 1.0
-    on_surface = faces[:: len(faces) // 100 + 1, 0]  # a stray vertex must not draw the origin away from the faces
+    on_surface = subsample(faces, 100)[:, 0]  # a stray vertex must not draw the origin away from the faces
     origins = rest[on_surface].mean(axis=0), posed[on_surface].mean(axis=0)
-    for start in range(0, len(rest), _CHUNK):
-        rows = table[start : start + _CHUNK]
-        for state, points in enumerate((rest, posed)):
-            rows[:, :3, state] = (points[start : start + _CHUNK] - origins[state]) / diagonal + 0.0
+    for rows, before, after in zip(*(chunks(each, _CHUNK) for each in (table, rest, posed)), strict=True):
+        rows[:, :3, 0] = (before - origins[0]) / diagonal + 0.0  # so that -0 hashes as 0
+        rows[:, :3, 1] = (after - origins[1]) / diagonal
         x, y, z = rows[:, :3, 0].T.view(np.uint32)
         rows[:, 3, 0].view(np.uint32)[:] = _scrambled(_scrambled(_scrambled(x) ^ y) ^ z)
     return table, diagonal
@@ -69,8 +70,8 @@ def _table(rest: np.ndarray, posed: np.ndarray, faces: np.ndarray) -> tuple[np.n
 
 def _corners(table: np.ndarray, faces: np.ndarray) -> Iterator[np.ndarray]:
     """(4, 2, corner, triangle), a few thousand triangles at a time."""
-    for start in range(0, len(faces), _CHUNK):
-        yield np.ascontiguousarray(table.take(faces[start : start + _CHUNK].T, axis=0).transpose(2, 3, 0, 1))
+    for part in chunks(faces, _CHUNK):
+        yield np.ascontiguousarray(table.take(part.T, axis=0).transpose(2, 3, 0, 1))
 
 
 def _sides(corners: np.ndarray) -> np.ndarray:
@@ -83,6 +84,7 @@ def _lengths(vectors: np.ndarray) -> np.ndarray:
 
 
 def _cross(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Along the first axis. With np.cross, `measure` takes half as long again."""
     return np.stack([one[j] * other[k] - one[k] * other[j] for j, k in ((1, 2), (2, 0), (0, 1))])
 
 
@@ -125,16 +127,15 @@ def _handle_misses(
 
 def _vertices_at(points: np.ndarray, vertices: np.ndarray, tolerance: float) -> tuple[list[int], list[int]]:
     """Those of `points` that lie on a vertex, and these vertices."""
-    near = np.arange(len(vertices))
-    for axis, column in enumerate(points.T):
-        values = vertices[near, axis] if axis else vertices[:, 0]
-        near = near[(values >= column.min() - tolerance) & (values <= column.max() + tolerance)]
+    low, high = points.min(axis=0) - tolerance, points.max(axis=0) + tolerance
+    near = np.flatnonzero((vertices[:, 0] >= low[0]) & (vertices[:, 0] <= high[0]))
+    near = near[((vertices[near] >= low) & (vertices[near] <= high)).all(axis=1)]
     near = near[np.argsort(vertices[near, 0])]
     slabs = np.searchsorted(vertices[near, 0], points[:, :1] + [-tolerance, tolerance])
     rows, held = [], []
-    for row, (low, high) in enumerate(slabs):
-        distances = np.linalg.norm(vertices[near[low:high]] - points[row], axis=1)
+    for row, (start, stop) in enumerate(slabs):
+        distances = np.linalg.norm(vertices[near[start:stop]] - points[row], axis=1)
         if distances.min(initial=np.inf) <= tolerance:
             rows.append(row)
-            held.append(near[low + distances.argmin()])
+            held.append(near[start + distances.argmin()])
     return rows, held

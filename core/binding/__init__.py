@@ -1,1 +1,1 @@
-"""From handles on a mesh to constraints on its body, and back to its vertices."""
+"""From handles on a mesh to constraints on its volume graph, and back to its vertices."""

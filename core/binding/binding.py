@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ..skeleton.articulation import SkeletonPose
 from ..skeleton.skeleton import Skeleton
 from .regions import HandleRegion, is_turned, region_of, vertex_region
 
-_DISAGREEMENT = 2e-4
+_DISAGREEMENT = 2e-4  # between two handles about one vertex, in the engine's frame
 _FARTHEST = 1e4
 _LARGEST_SCALE = 1000
 _MOST_NAMES = 8
@@ -42,42 +43,23 @@ class Binding:
     ) -> None:
         self._shape, self._handles = shape, handles
         self._regions = [region_of(handle, shape) for handle in handles]
-        bonds = shape.volume.separate_ids
-        if len(idle := np.setdiff1d(bonds, bonds[np.concatenate([region.samples for region in self._regions])])):
-            moving = ~np.isin(bonds, idle)[shape.volume.sample_of_vertex]  # a separate part without a handle stays
-            mask = moving.astype(np.float32) if mask is None else mask * moving
-        self.mask = mask
-        if mask is not None and (fixed := mask == 0).any():
+        self.mask = _without_idle_parts(mask, self._regions, shape)
+        if self.mask is not None and (fixed := self.mask == 0).any():  # that is one more region, which pins
             fixed_samples = shape.volume.per_sample(fixed) > 0.5
             self._regions = [region.without(fixed, fixed_samples) for region in self._regions]
             self._regions.append(replace(vertex_region(np.flatnonzero(fixed), shape), added_mass=_MASK_ADDED_MASS))
-        regions, numbers = self._regions, np.arange(len(self._regions))
-        added_mass = np.zeros(len(shape.volume.points))
-        for region in regions:
-            added_mass[region.stiffened] = np.maximum(added_mass[region.stiffened], region.added_mass)
-        self.constraints = self._of_handles = Constraints(
-            points=np.concatenate([region.points for region in regions]),
-            samples=np.concatenate([region.samples for region in regions]),
-            owners=np.repeat(numbers, [len(region.points) for region in regions]),
-            soft=np.concatenate([np.isin(region.samples, region.core) for region in regions]),
-            on_bone=np.repeat([region.is_bone for region in regions], [len(region.points) for region in regions]),
-            oriented=np.array([region.oriented for region in regions]),
-            added_mass=added_mass,
-            attached=np.concatenate(
-                [region.samples[: None if handle.attached else 0] for handle, region in self._pairs(handles)]
-            ),
-        )
+        pairs = self._pairs(handles)
+        self.constraints = self._of_handles = _constraints(pairs, len(shape.volume.points))
         self._skeleton = None
         if limbs:
             framed = [scaled_limb(limb, shape.frame.scale, shape.frame.center) for limb in limbs]
-            rigid = np.array([handle.points is None for handle, _ in self._pairs(handles)])
+            rigid = np.array([handle.points is None for handle, _ in pairs])
             self._skeleton = Skeleton(shape.volume, framed, self.constraints, rigid, contact)
             self.constraints = self._skeleton.constraints
-        in_turn = np.concatenate([region.vertices for region in regions])
+        in_turn = np.concatenate([region.vertices for region in self._regions])
         distinct, self._slots = np.unique(in_turn, return_inverse=True)
         self.held = in_turn if len(distinct) == len(in_turn) else distinct
-        self._held_points = [shape.vertices[region.vertices] for region in regions]
-        self._holders = np.repeat(numbers, [len(region.vertices) for region in regions])
+        self._held_points = [shape.vertices[region.vertices] for region in self._regions]
 
     def fits(self, handles: list[Handle]) -> bool:
         """Whether the tiny ones of these handles are turned, or not, as they were when bound."""
@@ -99,10 +81,10 @@ class Binding:
         """A rotation that is only implied by targets takes its whole turns from the `previous` pose."""
         pairs = self._pairs(handles)
         shifts = [self._shifts(handle, region, region.points, region.point_rows) for handle, region in pairs]
+        # The last row of these two is for the shape as a whole.
         turns = np.array([handle.turn for handle, _ in pairs] + [np.zeros(3)])
         log_scales = np.log([np.linalg.det(handle.stretch) for handle, _ in pairs] + [1.0]) / 3
-        stated = [region.oriented and handle.targets is None for handle, region in pairs]
-        guide = turns[stated.index(True)] if any(stated) else None
+        guide = next((handle.turn for handle, region in pairs if region.oriented and handle.targets is None), None)
         for number, (handle, region) in enumerate(pairs):
             if not len(region.points) and self._shifts(handle, region, region.pivot + np.eye(3), slice(None)).any():
                 warn(f"Handle {handle.name!r} is outside the mask, so it moves nothing. Add what it holds to the mask.")
@@ -111,36 +93,29 @@ class Binding:
             if abs(log_scales[number]) > np.log(_LARGEST_SCALE):
                 raise handle.error(f"is scaled up or down more than {_LARGEST_SCALE} times. Scale the mesh instead.")
             if region.oriented and handle.targets is not None:
-                turn = _best_turn(region.points, shifts[number])
+                turn = _best_rotation(region.points, shifts[number])
                 guide = turn if guide is None else guide
                 turns[number] = rotations.wound_like(turn, guide if previous is None else previous.turns[number])
         if self._of_handles.oriented.any():
             first = np.argmax(self._of_handles.oriented)
             turns[-1], log_scales[-1] = turns[first], log_scales[first]
         else:
-            turn = _best_turn(self._of_handles.points, np.concatenate(shifts))
+            turn = _best_rotation(self._of_handles.points, np.concatenate(shifts))
             turns[-1] = turn if previous is None else rotations.wound_like(turn, previous.turns[-1])
-        scale_shifts = [
-            0 * region.points
-            if handle.scale is None
-            else (region.points - region.pivot) @ (handle.stretch - np.eye(3)).T
-            for handle, region in pairs
-        ]
+        scale_shifts = [(region.points - region.pivot) @ (handle.stretch - np.eye(3)).T for handle, region in pairs]
         return Pose(np.concatenate(shifts), turns, log_scales, np.concatenate(scale_shifts))
 
     def held_shifts(self, handles: list[Handle]) -> np.ndarray:
-        """How far each of the `held` vertices should move. Where handles overlap, their mean."""
+        """(H, 3): how far each of the `held` vertices should move. Where handles overlap, their mean."""
         pairs = self._pairs(handles)
-        wanted = np.concatenate(
-            [
-                self._shifts(h, region, rest, region.vertex_rows)
-                for (h, region), rest in zip(pairs, self._held_points, strict=True)
-            ]
-        )
+        each = zip(pairs, self._held_points, strict=True)
+        shifts = [self._shifts(handle, region, rest, region.vertex_rows) for (handle, region), rest in each]
+        wanted = np.concatenate(shifts)
         if len(wanted) == len(self.held):
             return wanted
         means = sum_by(self._slots, wanted, len(self.held)) / np.bincount(self._slots)[:, None]
-        if len(at_odds := np.unique(self._holders[lengths(wanted - means[self._slots]) > _DISAGREEMENT])):
+        owners = np.repeat(np.arange(len(pairs)), list(map(len, shifts)))
+        if len(at_odds := np.unique(owners[lengths(wanted - means[self._slots]) > _DISAGREEMENT])):
             warn(
                 f"Handles {_names([pairs[number][0] for number in at_odds])} hold the same surface and move it "
                 "differently, so it goes in between. Make them smaller, or bind them further apart."
@@ -148,7 +123,7 @@ class Binding:
         return means
 
     def warn_of_overlap(self, sunk: np.ndarray) -> None:
-        """Names the handles that are nearest, through the body, to the samples that are `sunk` in another part."""
+        """Names the handles that are geodesically nearest to the samples that are `sunk` in another part."""
         volume, constraints = self._shape.volume, self._of_handles
         own = constraints.owners < len(self._handles)
         if len(sunk) and own.any():
@@ -162,9 +137,8 @@ class Binding:
     def _pairs(self, handles: list[Handle]) -> list[tuple[Handle, HandleRegion]]:
         return list(zip([*handles, _MASK], self._regions, strict=False))
 
-    def _shifts(
-        self, handle: Handle, region: HandleRegion, points: np.ndarray, rows: np.ndarray | slice | None
-    ) -> np.ndarray:
+    def _shifts(self, handle: Handle, region: HandleRegion, points: np.ndarray, rows: Any) -> np.ndarray:
+        """How far the handle moves (N, 3) points. For one with targets, those are these `rows` of its own."""
         scale = self._shape.frame.scale
         if handle.targets is not None:
             return (handle.targets - handle.points)[rows] * scale
@@ -173,13 +147,41 @@ class Binding:
         return points @ change + (offset - region.pivot @ change)
 
 
+def _without_idle_parts(mask: np.ndarray | None, regions: list[HandleRegion], shape: FittedShape) -> np.ndarray | None:
+    """The (V,) mask, with zeros on the separate parts that no handle is on."""
+    ids = shape.volume.separate_ids
+    has_handle = np.isin(ids, ids[np.concatenate([region.samples for region in regions])])
+    if has_handle.all():
+        return mask
+    return has_handle[shape.volume.sample_of_vertex] * (np.float32(1) if mask is None else mask)
+
+
+def _constraints(pairs: list[tuple[Handle, HandleRegion]], sample_count: int) -> Constraints:
+    handles, regions = zip(*pairs, strict=True)
+    samples = np.concatenate([region.samples for region in regions])
+    owners = np.repeat(np.arange(len(regions)), [len(region.points) for region in regions])
+    added_mass = np.zeros(sample_count)
+    for region in regions:
+        added_mass[region.weighted] = np.maximum(added_mass[region.weighted], region.added_mass)
+    return Constraints(
+        points=np.concatenate([region.points for region in regions]),
+        samples=samples,
+        owners=owners,
+        soft=np.concatenate([np.isin(region.samples, region.core) for region in regions]),
+        on_bone=np.array([handle.bone is not None for handle in handles])[owners],
+        oriented=np.array([region.oriented for region in regions]),
+        added_mass=added_mass,
+        attached=samples[np.array([handle.attached for handle in handles], bool)[owners]],
+    )
+
+
 def _names(handles: list[Handle]) -> str:
     more = f" and {len(handles) - _MOST_NAMES} more" if len(handles) > _MOST_NAMES else ""
     return ", ".join(repr(handle.name) for handle in handles[:_MOST_NAMES]) + more
 
 
-def _best_turn(points: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """The rotation vector that best takes points to their targets; the smallest such for points in a line."""
+def _best_rotation(points: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """Kabsch's rotation vector for (N, 3) points and their shifts; the smallest such for points in a line."""
     offsets = points - points.mean(axis=0)
     covariance = (offsets + shifts - shifts.mean(axis=0)).T @ offsets
     left, _, right = np.linalg.svd(covariance + (1e-9 * np.abs(covariance).max() + 1e-30) * np.eye(3))

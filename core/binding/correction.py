@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from ..numerics.sparse_map import SparseMap
 from ..shape.fitted import FittedShape
-from ..shape.mesh import chunks
+from ..shape.mesh import chunks, index_mask, renumbering
 
 _WIDTH = 0.1
 _SPACINGS = 2  # where the sizing field is fine, the width is this many of its spacings
@@ -21,28 +21,28 @@ class Correction:
     def __init__(self, shape: FittedShape, held: np.ndarray) -> None:
         volume, samples = shape.volume, shape.volume.sample_of_vertex
         slack = 3 * float(np.median(volume.reaches))
-        is_free = np.ones(len(samples), bool)
-        is_free[held] = False
         self._held, on_faces = held, ~volume.is_loose[held]
-        self._ring = np.flatnonzero(is_free & volume.within(samples[held[on_faces]], _WIDTH + slack)[samples])
+        # The ring is the free vertices near held ones. The border is the rows of `held` that are near the ring.
+        is_near = volume.within(samples[held[on_faces]], _WIDTH + slack)[samples]
+        self._ring = np.flatnonzero(is_near & ~index_mask(len(samples), held))
         self._border = np.flatnonzero(volume.within(samples[self._ring], 2 * slack)[samples[held]] & on_faces)
         if not len(self._border):
             return
         tree = KDTree(shape.vertices[held[self._border]], balanced_tree=False)
         parts = [_anchored(tree, shape, some) for some in chunks(self._ring)]
-        self._ring, found, entries = (np.concatenate(part) for part in zip(*parts, strict=True))
-        is_anchor = np.bincount(found.ravel(), minlength=tree.n) > 0
+        self._ring, anchors, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
+        is_anchor = index_mask(tree.n, anchors)
         self._slopes = _values_and_slopes(tree, np.flatnonzero(is_anchor))
-        slots = (np.cumsum(is_anchor, dtype=np.int32) - 1)[found]
-        self._spread = _rows(entries, 4 * slots[..., None] + np.arange(4, dtype=np.int32), 4 * int(is_anchor.sum()))
+        columns = 4 * renumbering(is_anchor)[anchors][..., None] + np.arange(4, dtype=np.int32)
+        self._blend = _rows(weights, columns, 4 * int(is_anchor.sum()))
 
     def apply(self, displacements: np.ndarray, wanted: np.ndarray) -> None:
-        """Changes contiguous (V, 3) float32 `displacements`, so that those of the held vertices are as `wanted`."""
+        """Changes (V, 3) `displacements`, so that those of the held vertices are the (H, 3) `wanted` ones."""
         if len(self._border):
             steps = wanted.take(self._border, axis=0) - displacements.take(self._held[self._border], axis=0)
-            spread = self._spread @ (self._slopes @ torch.from_numpy(steps.astype(np.float32)))
-            _items(displacements)[self._ring] = _items(displacements.take(self._ring, axis=0) + spread.numpy())
-        _items(displacements)[self._held] = _items(wanted.astype(np.float32))
+            blended = self._blend @ (self._slopes @ torch.from_numpy(steps.astype(np.float32)))
+            displacements[self._ring] = displacements.take(self._ring, axis=0) + blended.numpy()
+        displacements[self._held] = wanted
 
 
 def _anchored(tree: KDTree, shape: FittedShape, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -79,13 +79,7 @@ def _values_and_slopes(tree: KDTree, anchors: np.ndarray) -> SparseMap:
 
 
 def _rows(entries: np.ndarray, columns: np.ndarray, width: int) -> SparseMap:
+    """The sparse map whose row i has `entries[i]` in `columns[i]`."""
     starts = np.arange(len(entries) + 1, dtype=np.int32) * int(np.prod(entries.shape[1:]))
-    matrix = sparse.csr_array(
-        (entries.ravel().astype(np.float32, copy=False), columns.ravel(), starts), shape=(len(entries), width)
-    )
-    return SparseMap(matrix, torch.device("cpu"))
-
-
-def _items(rows: np.ndarray) -> np.ndarray:
-    """Each row as one item, which numpy scatters several times as fast."""
-    return rows.view("V12")[:, 0]
+    parts = entries.ravel().astype(np.float32, copy=False), columns.ravel(), starts
+    return SparseMap(sparse.csr_array(parts, shape=(len(entries), width)), torch.device("cpu"))

@@ -19,9 +19,9 @@ def held_vertices(handle: Handle, vertices: np.ndarray, triangles: np.ndarray) -
         return held
     local = np.full(len(vertices), -1)
     # Vertices in one place count as one, or a UV seam would cut the piece.
-    places, local[held] = _distinct(vertices[held])
-    corners = local[triangles[(local >= 0)[triangles].any(axis=1)]]
-    edges = sides(corners)
+    places, place_of_held = np.unique(vertices[held], axis=0, return_inverse=True)
+    local[held] = place_of_held.ravel()
+    edges = sides(local[triangles[(local >= 0)[triangles].any(axis=1)]])
     return held[piece_nearest(places, edges[(edges >= 0).all(axis=1)], handle.center)[local[held]]]
 
 
@@ -32,7 +32,7 @@ def in_ball(points: np.ndarray, center: np.ndarray, radius: float) -> np.ndarray
 
 
 def piece_nearest(points: np.ndarray, edges: np.ndarray, center: np.ndarray) -> np.ndarray:
-    """Mask of the points that `edges` connect to the point nearest `center`."""
+    """(N,): which of (N, 3) points the (E, 2) `edges` connect to the one nearest `center`, by union-find."""
     root = np.arange(len(points))
     while len(edges):
         np.minimum.at(root, edges.max(axis=1), edges.min(axis=1))
@@ -41,8 +41,3 @@ def piece_nearest(points: np.ndarray, edges: np.ndarray, center: np.ndarray) -> 
         edges = root[edges]
         edges = edges[edges[:, 0] != edges[:, 1]]
     return root == root[np.argmin(np.linalg.norm(points - center, axis=1))]
-
-
-def _distinct(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    places, index = np.unique(points, axis=0, return_inverse=True)
-    return places, index.ravel()

@@ -7,6 +7,7 @@ else stays where it is. So does a far-off cluster that no handle is on.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -15,7 +16,7 @@ from ..handles import Handle
 from ..limbs import Limb
 from ..shape.frame import bounds
 from ..shape.graphs import components
-from ..shape.mesh import area_vectors, chunks, lengths, sides, used_vertices
+from ..shape.mesh import area_vectors, chunks, index_mask, lengths, renumbering, sides, subsample
 from .holding import held_vertices
 
 _GRID = 20
@@ -28,136 +29,126 @@ _MOST_PASSES = 8
 
 @dataclass(frozen=True, eq=False)
 class Island:
-    triangles: np.ndarray
+    triangles: np.ndarray  # (F, 3)
     handles: list[int]
     limbs: list[int]
-    vertices: np.ndarray | None = None  # a mask of those that it moves; None for all
+    vertices: np.ndarray | None = None  # (V,): a mask of those that it moves; None for all
 
 
 class Clusters:
+    """A mesh's C clusters, of which handles make I islands. A box is its lowest and its highest corner."""
+
     def __init__(self, vertices: np.ndarray, triangles: np.ndarray) -> None:
         self._vertices, self._triangles = vertices, triangles
+        self._labels = _cluster_labels(vertices, triangles)
+        self._count = int(self._labels.max()) + 1
 
     def islands(self, handles: list[Handle], limbs: Sequence[Limb]) -> list[Island]:
         """Every handle and limb is on one of them."""
         whole = [Island(self._triangles, list(range(len(handles))), list(range(len(limbs))))]
-        if self._labels is None:
+        if self._count == 1:
             return whole
-        labels, (low, high), areas = self._labels, self._boxes, self._areas
-        is_speck = areas < _SPECK * areas.max()
-        holds = [self._under(handle, is_speck) for handle in handles]
-        links = [np.column_stack([held[:-1], held[1:]]) for held in holds]
-        kept = np.isin(np.arange(len(areas)), np.concatenate(holds))
-        others = np.flatnonzero(~is_speck | kept)
-        while True:
-            group = components(len(areas), np.concatenate(links))
-            numbers = np.unique(group[kept])
-            boxes = np.array([(low[group == n].min(axis=0), high[group == n].max(axis=0)) for n in numbers])
-            sizes = np.ptp(boxes, axis=1).max(axis=1)[:, None]
-            near = np.array([_gaps(box, low, high) for box in boxes]) < _NEAR * sizes
-            fits = kept[others] | ((high - low)[others].max(axis=1) < _BACKDROP * sizes)
-            island, joining = np.nonzero(near[:, others] & fits & (group[others] != numbers[:, None]))
-            if not len(island):
-                break
-            kept[others[joining]] = True
-            links.append(np.column_stack([np.unique(group, return_index=True)[1][numbers[island]], others[joining]]))
-        if len(numbers) > _MOST_ISLANDS:
-            group[kept], numbers, boxes = numbers[0], numbers[:1], boxes[:1]
-        if kept.all() and len(numbers) == 1:
+        held = [self._held_by(handle) for handle in handles]
+        island, boxes, near = self._grown_from(held)
+        if len(boxes) > _MOST_ISLANDS:
+            island, boxes, near = island.clip(max=0), boxes[:1], near.any(axis=0, keepdims=True)
+        if not island.any():
             return whole
-        # Specks, hidden geometry and loose vertices, which have the label -1, follow the island that they are near.
-        follower = np.where(
-            kept, group, np.where(is_speck & near.any(axis=0), numbers[near[: len(numbers)].argmax(axis=0)], -1)
-        )
-        owner = np.append(follower, -1)[labels]
-        loose = np.flatnonzero(labels < 0)
-        owner[loose] = numbers[
-            np.argmin([_gaps(box, self._vertices[loose], self._vertices[loose]) for box in boxes], axis=0)
-        ]
-        of_limbs = [np.argmin(_gaps(np.tile(limb.joints[0].center, (2, 1)), *boxes.swapaxes(0, 1))) for limb in limbs]
+        # Specks, hidden geometry and loose vertices follow the island that they are near.
+        follows = (island < 0) & self._is_speck & near.any(axis=0)
+        of_vertex = np.where(follows, near.argmax(axis=0), island)[self._labels]
+        loose = self._vertices[self._labels < 0]
+        of_vertex[self._labels < 0] = np.argmin([_gaps(box, (loose, loose)) for box in boxes], axis=0)
+        of_triangle = island[self._labels[self._triangles[:, 0]]]
+        roots = [limb.joints[0].center for limb in limbs]
+        of_limb = [_gaps((root, root), boxes.swapaxes(0, 1)).argmin() for root in roots]
         return [
             Island(
-                self._triangles[(kept & (group == number))[labels[self._triangles[:, 0]]]],
-                [handle for handle, held in enumerate(holds) if group[held[0]] == number],
-                [limb for limb, island in enumerate(of_limbs) if numbers[island] == number],
-                owner == number,
+                self._triangles[of_triangle == number],
+                [handle for handle, clusters in enumerate(held) if island[clusters[0]] == number],
+                [limb for limb, its_island in enumerate(of_limb) if its_island == number],
+                of_vertex == number,
             )
-            for number in numbers
+            for number in range(len(boxes))
         ]
 
-    def _under(self, handle: Handle, is_speck: np.ndarray) -> np.ndarray:
-        """The clusters that a handle holds. A speck counts only if it holds nothing else."""
-        assert self._labels is not None
-        held = np.unique(self._labels[held_vertices(handle, self._vertices, self._triangles)])
-        held = held[held >= 0]
-        if not len(held):
-            places = next(
-                each
-                for each in (handle.points, handle.bone, handle.center, None)
-                if each is not None or handle.vertices is not None
-            )
-            places = self._vertices[handle.vertices] if places is None else np.reshape(places, (-1, 3))
-            gaps = [_gaps(np.stack([place, place]), *self._boxes) for place in places[:: len(places) // 50 + 1]]
-            held = np.unique(np.argmin(gaps + 1e-9 * np.ptp(self._boxes, axis=0).max(axis=1), axis=1))
-        return held if is_speck[held].all() else held[~is_speck[held]]
+    def _grown_from(self, held: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each cluster's island or -1, the islands' (I, 2, 3) boxes, and (I, C) whether a cluster is near one."""
+        low, high = self._boxes
+        links = [np.column_stack([clusters[:-1], clusters[1:]]) for clusters in held]
+        kept = index_mask(self._count, np.concatenate(held))
+        while True:
+            group = components(self._count, np.concatenate(links))
+            members = group == np.unique(group[kept])[:, None]
+            boxes = np.array([(low[own].min(axis=0), high[own].max(axis=0)) for own in members])
+            sizes = np.ptp(boxes, axis=1).max(axis=1, keepdims=True)
+            near = np.array([_gaps(box, self._boxes) for box in boxes]) < _NEAR * sizes
+            is_backdrop = (high - low).max(axis=1) >= _BACKDROP * sizes
+            island, joining = np.nonzero(near & ~members & (kept | ~(self._is_speck | is_backdrop)))
+            if not len(island):
+                return np.where(kept, members.argmax(axis=0), -1), boxes, near
+            kept[joining] = True
+            links.append(np.column_stack([members.argmax(axis=1)[island], joining]))
 
-    @cached_property
-    def _labels(self) -> np.ndarray | None:
-        """For each vertex its cluster, or -1 if no face uses it. None if there is only one."""
-        used = used_vertices(len(self._vertices), self._triangles)
-        labels, chosen = np.where(used, 0, -1).astype(np.int32), used
-        # A far speck makes the grid too coarse for what is left, so the largest cluster is looked at again.
-        for _ in range(_MOST_PASSES):
-            found = _on_a_grid(self._vertices, self._triangles, chosen)
-            if found is None:
-                break
-            labels[chosen] = np.where(
-                found == (largest := np.bincount(found).argmax()), labels[chosen], labels.max() + 1 + found
-            )
-            chosen = chosen.copy()
-            chosen[chosen] = found == largest
-        if not labels.max():
-            return None
-        labels[used] = np.unique(labels[used], return_inverse=True)[1]
-        return labels
+    def _held_by(self, handle: Handle) -> np.ndarray:
+        """The clusters that a handle holds, or else is nearest to. A speck counts only if it holds nothing else."""
+        held = np.setdiff1d(self._labels[held_vertices(handle, self._vertices, self._triangles)], [-1])
+        if not len(held):
+            stated = (each for each in (handle.points, handle.bone, handle.center) if each is not None)
+            places = np.atleast_2d(next(stated)) if handle.vertices is None else self._vertices[handle.vertices]
+            smaller_first = 1e-9 * np.ptp(self._boxes, axis=0).max(axis=1)
+            gaps = [_gaps((place, place), self._boxes) + smaller_first for place in subsample(places, 50)]
+            held = np.unique(np.argmin(gaps, axis=1))
+        return held if self._is_speck[held].all() else held[~self._is_speck[held]]
 
     @cached_property
     def _boxes(self) -> np.ndarray:
-        """(2, C, 3): each cluster's lowest and highest corner."""
-        assert self._labels is not None
+        """(2, C, 3)."""
         order = np.argsort(self._labels, kind="stable")
-        starts = np.searchsorted(self._labels[order], np.arange(self._labels.max() + 1))
+        starts = np.searchsorted(self._labels[order], np.arange(self._count))
         return np.stack([extreme.reduceat(self._vertices[order], starts) for extreme in (np.minimum, np.maximum)])
 
     @cached_property
-    def _areas(self) -> np.ndarray:
-        """A flat backdrop counts for no more than the cluster with the most vertices."""
-        assert self._labels is not None
-        count = self._labels.max() + 1
-        parts = (
-            (self._labels[part[:, 0]], lengths(area_vectors(self._vertices, part))) for part in chunks(self._triangles)
-        )
-        areas = np.sum([np.bincount(labels, areas, count) for labels, areas in parts], axis=0)
-        return areas.clip(max=areas[np.bincount(self._labels + 1)[1:].argmax()])
+    def _is_speck(self) -> np.ndarray:
+        """(C,). The cluster with the most vertices sets the scale, and not a flat backdrop with more area."""
+        areas = np.zeros(self._count)
+        for part in chunks(self._triangles):
+            areas += np.bincount(self._labels[part[:, 0]], lengths(area_vectors(self._vertices, part)), self._count)
+        return areas < _SPECK * areas[np.bincount(self._labels[self._labels >= 0]).argmax()]
+
+
+def _cluster_labels(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    """(V,): each vertex's cluster, or -1 if no face uses it."""
+    used = index_mask(len(vertices), triangles)
+    labels, chosen = used.astype(np.int32) - 1, used.copy()
+    # A far speck makes the grid too coarse for what is left, so the largest cluster is looked at again.
+    for _ in range(_MOST_PASSES):
+        found = _on_a_grid(vertices, triangles, chosen)
+        if found is None:
+            break
+        in_largest = found == np.bincount(found).argmax()
+        labels[chosen] = np.where(in_largest, 0, labels.max() + 1 + found)
+        chosen[chosen] = in_largest
+    return renumbering(index_mask(labels.max() + 1, labels.clip(0)))[labels] if labels.max() else labels
 
 
 def _on_a_grid(vertices: np.ndarray, triangles: np.ndarray, chosen: np.ndarray) -> np.ndarray | None:
     """The cluster of each `chosen` vertex: those in neighbouring cells or on one face are in one. None if all are."""
     points = vertices if chosen.all() else vertices[chosen]
     low, high = bounds(points)
-    scale, strides = (_GRID - 1e-6) / max((high - low).max(), 1e-300), np.array([_GRID**2, _GRID, 1], np.float64)
+    scale = (_GRID - 1e-6) / max((high - low).max(), 1e-300)
+    strides = np.array([_GRID**2, _GRID, 1.0])
     cells = np.concatenate([(np.floor((part - low) * scale) @ strides).astype(np.int32) for part in chunks(points)])
-    occupied = np.bincount(cells, minlength=_GRID**3).reshape(3 * [_GRID]) > 0
-    blobs, count = ndimage.label(occupied, np.ones((3, 3, 3)))
+    blobs, count = ndimage.label(index_mask(_GRID**3, cells).reshape(3 * [_GRID]), np.ones((3, 3, 3)))
     if count == 1:
         return None
     blob = np.zeros(len(vertices), np.int32)
     blob[chosen] = blobs.ravel()[cells]
-    edges = np.concatenate([each[each[:, 0] != each[:, 1]] for each in map(sides, map(blob.take, chunks(triangles)))])
-    found = components(count + 1, edges)[blob[chosen]]
+    edges = sides(blob[triangles])
+    found = components(count + 1, edges[edges[:, 0] != edges[:, 1]])[blob[chosen]]
     return found if np.ptp(found) else None
 
 
-def _gaps(box: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
-    """The distance of a (2, 3) box from each of some others."""
-    return lengths(np.maximum(lows - box[1], box[0] - highs).clip(0))
+def _gaps(box: Any, others: Any) -> np.ndarray:
+    """(N,): the distances of a (2, 3) box from (2, N, 3) others."""
+    return lengths(np.maximum(others[0] - box[1], box[0] - others[1]).clip(0))

@@ -7,14 +7,13 @@ from scipy.spatial import KDTree
 
 from ..handles import Handle
 from ..shape.fitted import FittedShape
-from ..shape.mesh import lengths
-from ..shape.volume_graph import VolumeGraph
+from ..shape.mesh import index_mask, lengths
 from ..skeleton.bones import spindle
 from .holding import held_vertices, in_ball, piece_nearest
 from .refinement import framed, is_scaled
 
 _ON_VERTEX = 1e-4  # a point this close to a vertex means that vertex
-_ASTRAY = 0.25
+_ASTRAY = 0.25  # a point this far from the shape is a mistake
 _FEWEST_CONSTRAINTS = 7  # fewer would not turn the surface along with the handle
 _SMALL = 0.3  # a handle narrower than this share of the part under it needs help to move all of that part
 _THICKEST = 0.6
@@ -24,17 +23,16 @@ _NONE = np.empty(0, np.int64)
 
 @dataclass(frozen=True, eq=False)
 class HandleRegion:
-    """Positions are in the engine's frame."""
+    """N constraints and H held vertices. Positions are in the engine's frame."""
 
-    pivot: np.ndarray
-    points: np.ndarray  # the constraints
-    samples: np.ndarray
-    vertices: np.ndarray  # those that must land exactly
-    oriented: bool
-    stiffened: np.ndarray  # the samples to stiffen around, and by how much
+    pivot: np.ndarray  # (3,)
+    points: np.ndarray  # (N, 3): where the constraints are
+    samples: np.ndarray  # (N,): their samples of the volume graph
+    vertices: np.ndarray  # (H,): those that must land exactly
+    oriented: bool  # it fixes a rotation too
+    weighted: np.ndarray  # the samples around which the `added_mass` goes
     added_mass: float = 0.0
-    core: np.ndarray = field(default_factory=_NONE.copy)  # the samples in the flesh, which are held only softly
-    is_bone: bool = False
+    core: np.ndarray = field(default_factory=_NONE.copy)  # the inner samples, which are held only softly
     is_tiny: bool = False  # too small to state a rotation by itself, so it has one only if its handle is turned
     # For a handle of points: which of them the constraints are, and which the vertices.
     point_rows: np.ndarray | None = None
@@ -57,32 +55,18 @@ class HandleRegion:
 def region_of(handle: Handle, shape: FittedShape) -> HandleRegion:
     if handle.bone is not None:
         return _bone_region(handle, shape)
-    center = None if handle.center is None else shape.frame.into(handle.center)
-    if handle.points is not None:
-        region = _point_region(handle, shape)
-    else:
-        inside = framed(handle, shape.frame)
-        vertices = held_vertices(inside, shape.vertices, shape.triangles)
-        bare = (
-            _NONE if handle.radius is None else _bare_samples(inside, shape, not shape.volume.is_loose[vertices].all())
-        )
-        if not len(vertices) + len(bare):
-            raise handle.error(
-                "holds nothing: no surface is inside its radius. Raise the radius, or place it on the mesh "
-                "(in Blender, then click Rebind)."
-            )
-        region = vertex_region(vertices, shape, bare)
-    if center is not None:
-        region = replace(region, pivot=center)
+    region = _surface_region(handle, shape) if handle.points is None else _point_region(handle, shape)
+    if handle.center is not None:
+        region = replace(region, pivot=shape.frame.into(handle.center))
     if handle.position_only and handle.targets is None:
         nearest = region.samples[[np.argmin(lengths(region.points - region.pivot))]]
-        return HandleRegion(
-            region.pivot, region.pivot[None], nearest, _NONE, oriented=False, stiffened=region.samples, added_mass=1.0
-        )
+        return HandleRegion(region.pivot, region.pivot[None], nearest, _NONE, False, region.samples, added_mass=1.0)
     if handle.points is None and 0 < len(region.vertices) < 3 and len(region.points) < 3:
         region = replace(region, is_tiny=True, oriented=is_turned(handle))
     if handle.points is None and region.oriented and len(region.points) < _FEWEST_CONSTRAINTS:
-        region = _widened(region, shape.volume)
+        ring = np.setdiff1d(shape.volume.graph[region.samples].indices, region.samples)
+        points = np.concatenate([region.points, shape.volume.points[ring]])
+        region = replace(region, points=points, samples=np.append(region.samples, ring))
     if is_scaled(handle):  # stiff flesh around it would swell too
         return region
     extent = lengths(region.points - region.points.mean(axis=0)).max()
@@ -95,7 +79,7 @@ def is_turned(handle: Handle) -> bool:
 
 
 def vertex_region(vertices: np.ndarray, shape: FittedShape, bare: np.ndarray = _NONE) -> HandleRegion:
-    """Pins one of `vertices` for each sample that has any, and the `bare` samples themselves."""
+    """Pins one of `vertices` for each sample that has any, and the `bare` samples, which have none, themselves."""
     chosen = np.full(len(shape.volume.points), -1)
     on_faces = vertices[~shape.volume.is_loose[vertices]]  # strays and hidden vertices tie nothing
     pinned = on_faces if len(on_faces) + len(bare) else vertices
@@ -104,9 +88,21 @@ def vertex_region(vertices: np.ndarray, shape: FittedShape, bare: np.ndarray = _
     points = np.concatenate([shape.vertices[chosen[samples]], shape.volume.points[bare]])
     pivot = (shape.vertices[vertices] if len(vertices) else points).mean(axis=0)
     samples = np.append(samples, bare)
-    return HandleRegion(
-        pivot, points, samples, vertices, oriented=True, stiffened=samples, core=bare[shape.volume.areas[bare] == 0]
-    )
+    core = bare[shape.volume.areas[bare] == 0]
+    return HandleRegion(pivot, points, samples, vertices, oriented=True, weighted=samples, core=core)
+
+
+def _surface_region(handle: Handle, shape: FittedShape) -> HandleRegion:
+    """For a ball, or a handle of vertices."""
+    handle = framed(handle, shape.frame)
+    vertices = held_vertices(handle, shape.vertices, shape.triangles)
+    bare = _NONE if handle.radius is None else _bare_samples(handle, shape, not shape.volume.is_loose[vertices].all())
+    if not len(vertices) + len(bare):
+        raise handle.error(
+            "holds nothing: no surface is inside its radius. Raise the radius, or place it on the mesh "
+            "(in Blender, then click Rebind)."
+        )
+    return vertex_region(vertices, shape, bare)
 
 
 def _bare_samples(ball: Handle, shape: FittedShape, holds_vertices: bool) -> np.ndarray:
@@ -137,7 +133,7 @@ def _bone_region(handle: Handle, shape: FittedShape) -> HandleRegion:
     if not inside.any():
         raise handle.error("is a bone outside the mesh, so it holds nothing. Move it into the flesh, or remove it.")
     samples = shape.volume.tree.query(points[inside])[1]
-    return HandleRegion(ends[0], points[inside], samples, _NONE, oriented=True, stiffened=_NONE, is_bone=True)
+    return HandleRegion(ends[0], points[inside], samples, _NONE, oriented=True, weighted=_NONE)
 
 
 def _point_region(handle: Handle, shape: FittedShape) -> HandleRegion:
@@ -145,23 +141,13 @@ def _point_region(handle: Handle, shape: FittedShape) -> HandleRegion:
     gaps, nearest = volume.tree.query(points, range(1, min(8, len(volume.points)) + 1))
     if astray := np.count_nonzero(gaps[:, 0] > _ASTRAY):
         raise handle.error(f"has {astray} of its points far from the mesh. Give them in the mesh's own coordinates.")
-    is_near = np.zeros(len(volume.points), bool)
-    is_near[nearest] = True
-    candidates = np.flatnonzero(is_near[volume.sample_of_vertex])
+    candidates = np.flatnonzero(index_mask(len(volume.points), nearest)[volume.sample_of_vertex])
     distances, found = KDTree(shape.vertices[candidates]).query(points, distance_upper_bound=_ON_VERTEX)
     rows = np.flatnonzero(np.isfinite(distances))
     vertices, samples = candidates[found[rows]], nearest[:, 0].copy()
     samples[rows] = volume.sample_of_vertex[vertices]
     pivot = points.mean(axis=0)
     spreads = np.linalg.eigvalsh((points - pivot).T @ (points - pivot))
-    oriented = bool(spreads[1] > 1e-4 * spreads[2] + 1e-10)
-    return HandleRegion(
-        pivot, points, samples, vertices, oriented, samples, point_rows=np.arange(len(points)), vertex_rows=rows
-    )
-
-
-def _widened(region: HandleRegion, volume: VolumeGraph) -> HandleRegion:
-    ring = np.setdiff1d(volume.graph[region.samples].indices, region.samples)
-    return replace(
-        region, points=np.concatenate([region.points, volume.points[ring]]), samples=np.append(region.samples, ring)
-    )
+    oriented = bool(spreads[1] > 1e-4 * spreads[2] + 1e-10)  # they are not in a line
+    every = np.arange(len(points))
+    return HandleRegion(pivot, points, samples, vertices, oriented, samples, point_rows=every, vertex_rows=rows)

@@ -12,8 +12,9 @@ def cross_matrices(vectors: np.ndarray) -> np.ndarray:
 
 
 def matrix_of(vectors: np.ndarray) -> np.ndarray:
-    """The (..., 3, 3) matrices of (..., 3) rotation vectors in radians."""
-    halves, skews = np.sqrt(np.square(vectors).sum(axis=-1))[..., None, None] / 2 + 1e-30, cross_matrices(vectors)
+    """The (..., 3, 3) matrices of (..., 3) rotation vectors in radians, by Rodrigues' formula in half angles."""
+    halves = np.sqrt(np.square(vectors).sum(axis=-1))[..., None, None] / 2 + 1e-30
+    skews = cross_matrices(vectors)
     ratios = np.sin(halves) / halves
     return np.eye(3) + ratios * np.cos(halves) * skews + ratios**2 / 2 * (skews @ skews)
 
@@ -36,7 +37,8 @@ def wound_like(vectors: np.ndarray, guides: np.ndarray) -> np.ndarray:
     """The same rotations as (..., 3) `vectors`, with the numbers of whole turns that bring them nearest `guides`."""
     axes = np.where(np.linalg.norm(vectors, axis=-1, keepdims=True) > 1e-6, vectors, guides)
     axes = axes / (np.linalg.norm(axes, axis=-1, keepdims=True) + 1e-300)
-    return vectors + 2 * np.pi * np.round(((guides - vectors) * axes).sum(axis=-1, keepdims=True) / (2 * np.pi)) * axes
+    whole_turns = np.round(((guides - vectors) * axes).sum(axis=-1, keepdims=True) / (2 * np.pi))
+    return vectors + 2 * np.pi * whole_turns * axes
 
 
 def vector_of_euler(angles: np.ndarray, order: str = "XYZ") -> np.ndarray:

@@ -1,10 +1,11 @@
-"""Patches that cover a body evenly, on its surface and on inner level sets, projected once."""
+"""Patches that cover a shape evenly, on its surface and on inner level sets, projected once."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 
+from ..numerics.device import tensor_on
 from ..settings import Settings
 from ..shape.fitted import FittedShape
 from ..shape.graphs import components, z_order
@@ -22,15 +23,15 @@ _ASKEW = 0.6  # the cosine between a patch and the skin under it
 
 @dataclass(frozen=True, eq=False)
 class PatchCover:
-    """All arrays but the last have a row for each patch, in an order that keeps neighbours together."""
+    """P patches, in an order that keeps neighbours together, on a volume graph of S samples."""
 
     patches: Patches
-    normals: np.ndarray
-    radii: np.ndarray
-    samples: np.ndarray
+    normals: np.ndarray  # (P, 3)
+    radii: np.ndarray  # (P,), as are the next three
+    samples: np.ndarray  # at their centres
     areas: np.ndarray  # of the surface that a patch stands for
     volumes: np.ndarray
-    patch_of_sample: np.ndarray
+    patch_of_sample: np.ndarray  # (S,): the geodesically nearest
 
 
 def cover_with_patches(shape: FittedShape, settings: Settings, fineness: np.ndarray) -> PatchCover:
@@ -38,13 +39,15 @@ def cover_with_patches(shape: FittedShape, settings: Settings, fineness: np.ndar
     volume = shape.volume
     samples = _origins(volume, settings, fineness)
     radii = settings.radius * fineness[samples]
-    patches, normals = anchored_patches(shape, samples, radii, settings)
-    patch_of_sample = _nearest_patches(volume, samples)
+    patches, normals = _anchored_patches(shape, samples, radii, settings)
+    patch_at = np.zeros(len(volume.points), np.int64)
+    patch_at[samples] = np.arange(len(samples))
+    patch_of_sample = patch_at[volume.spread(samples)[1]]
     areas, volumes = (np.bincount(patch_of_sample, amounts, len(samples)) for amounts in (volume.areas, volume.volumes))
     return PatchCover(patches, normals, radii, samples, areas, volumes, patch_of_sample)
 
 
-def anchored_patches(
+def _anchored_patches(
     shape: FittedShape, samples: np.ndarray, radii: np.ndarray, settings: Settings
 ) -> tuple[Patches, np.ndarray]:
     """Projected patches in float64 on the CPU, each centred on its sample, and their (P, 3) normals."""
@@ -69,10 +72,10 @@ def anchored_patches(
 
 
 def projected_patches(shape: FittedShape, samples: np.ndarray, radii: np.ndarray, settings: Settings) -> Patches:
-    """A patch at each of the body's `samples`: on the zero level set, or for an inner one on its own."""
+    """A patch at each of (P,) `samples`: on the zero level set, or for an inner one on its own."""
     volume, device = shape.volume, next(shape.field.parameters()).device
     lifted = volume.points[samples] + SHEET_OFFSET * volume.on_sheet[samples, None] * volume.normals[samples]
-    origins, sizes = (torch.tensor(part.astype(np.float32), device=device) for part in (lifted, radii[:, None, None]))
+    origins, sizes = tensor_on(lifted, device), tensor_on(radii[:, None, None], device)
     levels = values_and_gradients(shape.field, origins)[0] * torch.tensor(volume.depths[samples] > 0, device=device)
     disk = make_disk(settings.density, settings.disk, np.random.default_rng(settings.seed))
     return make_patches(shape.field, origins, disk, sizes, levels, _PROJECTION_STEPS)
@@ -99,11 +102,6 @@ def _origins(volume: VolumeGraph, settings: Settings, fineness: np.ndarray) -> n
     inner = min(int(settings.off_surface * settings.patches), np.count_nonzero(inside))
     chosen = np.append(spread(inside, inner), spread(volume.areas, settings.patches - inner))
     piece = components(len(volume.points), volume.edges)
-    chosen = np.append(chosen, np.delete(np.unique(piece, return_index=True)[1], piece[chosen]))
+    one_of_each = np.unique(piece, return_index=True)[1]
+    chosen = np.append(chosen, np.delete(one_of_each, piece[chosen]))  # no piece goes without a patch
     return np.pad(chosen[z_order(volume.points[chosen])], (0, -len(chosen) % BLOCK), "edge")
-
-
-def _nearest_patches(volume: VolumeGraph, samples: np.ndarray) -> np.ndarray:
-    number = np.zeros(len(volume.points), np.int64)
-    number[samples] = np.arange(len(samples))
-    return number[volume.spread(samples)[1]]

@@ -37,11 +37,10 @@ class PatchEnergy:
     @torch.no_grad()
     def best_rotations(self, deformed: Tensor) -> Tensor:
         """(P, 3, 3): those with the least energy. The normals supply the direction that a flat patch's edges lack."""
-        covariances = normalize(
-            ((self._edges(deformed) * self.weights[..., None]).mT @ self.edges).flatten(1), eps=1e-30
-        )
+        covariances = (self._edges(deformed) * self.weights[..., None]).mT @ self.edges
+        covariances = normalize(covariances.flatten(1), eps=1e-30).view(-1, 3, 3)
         across = 0.7 * self._facing(deformed)[:, :, None] * self._normals[:, None]
-        return nearest_rotations((covariances.view(-1, 3, 3) + across).permute(1, 2, 0)).permute(2, 0, 1)
+        return nearest_rotations((covariances + across).permute(1, 2, 0)).permute(2, 0, 1)
 
     def _edges(self, vertices: Tensor) -> Tensor:
         return (vertices.mT @ self._incidence.T).mT

@@ -13,7 +13,7 @@ from .target import STAGE, Target
 _RATE = 1e-4
 _HALVINGS = (0.1, 0.2, 0.5)  # steps 1,000, 2,000 and 5,000 of the paper's 10,000
 _ALPHA = 100
-_ZERO, _EIKONAL, _NORMALS, _PENALTY = 3000, 100, 50, 3000
+_ZERO, _EIKONAL, _NORMALS, _PENALTY = 3000, 100, 50, 3000  # the losses' weights
 
 
 def train_eikonal(field: FourierField, solid: Target, settings: Settings, progress: Progress) -> None:
@@ -34,7 +34,7 @@ def train_eikonal(field: FourierField, solid: Target, settings: Settings, progre
 
 
 def eikonal_loss(field: torch.nn.Module, surface: Tensor, normals: Tensor, space: Tensor) -> Tensor:
-    """The weighted sum of the zero, eikonal, normal and penalty losses."""
+    """The weighted sum of the four losses, for (N, 3) points on the surface, their normals, and points in space."""
     points = torch.cat([surface, space]).requires_grad_()
     values = field(points)
     gradients = torch.autograd.grad(values.sum(), points, create_graph=True)[0]

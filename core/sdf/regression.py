@@ -11,10 +11,12 @@ from .grid import GridField
 from .target import STAGE, Target
 
 _NEAR = 0.04  # about as far from the surface as patches reach
+_OVERRELAXATION = 1.7
+_DECODER_RATE = 0.02
 
 
 def labelled_points(solid: Target, count: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Points on the surface, near it and all over the cube, with their signed distances."""
+    """About `count` points (N, 3) on the surface, near it and all over the cube, with their (N,) signed distances."""
     on, normals = solid.sample_surface(count // 3, random)
     near = solid.sample_surface(count // 2, random)[0] + random.normal(0, _NEAR / 2, (count // 2, 3))
     inner = on[: count // 12] - normals[: count // 12] * random.exponential(2 * _NEAR, (count // 12, 1))
@@ -32,9 +34,8 @@ def regress(field: GridField, points: Tensor, distances: Tensor, steps: int, bat
     for step in range(steps):
         progress(STAGE, step / steps)
         data = batches[step % len(batches)]
-        features = (data.gather @ field.features.detach()[data.corners]).T.reshape(
-            -1, len(field.cells), len(data.distances)
-        )
+        interpolated = data.gather @ field.features.detach()[data.corners]
+        features = interpolated.T.reshape(-1, len(field.cells), len(data.distances))
         with torch.enable_grad():
             predicted = field.decode(features.requires_grad_())
             misfit = predicted.detach() - data.distances
@@ -43,12 +44,14 @@ def regress(field: GridField, points: Tensor, distances: Tensor, steps: int, bat
         rate = min(1.0, 3 * (1 - step / steps))
         with torch.no_grad():
             correction = slope * (misfit / slope.square().sum((0, 1)))
-            field.features[data.corners] -= 1.7 * rate * (data.scatter @ correction.flatten(1).T)
+            field.features[data.corners] -= _OVERRELAXATION * rate * (data.scatter @ correction.flatten(1).T)
             for parameter, decoder_slope in zip(decoder, decoder_slopes, strict=True):
-                parameter.sub_(0.02 * rate * decoder_slope)
+                parameter.sub_(_DECODER_RATE * rate * decoder_slope)
 
 
 class _Batch:
+    """`gather` interpolates the features of the grid `corners` at the points; `scatter` averages back to those."""
+
     def __init__(self, field: GridField, points: Tensor, distances: Tensor) -> None:
         rows, fractions = field.locate(points)
         x, y, z = torch.stack([1 - fractions, fractions], dim=1)
@@ -56,8 +59,8 @@ class _Batch:
         entries, columns = (table.flatten(1).T.flatten().cpu().numpy() for table in (weights, rows))
         used = np.bincount(columns) > 0  # most of a fine grid is far from every point
         self.corners = torch.as_tensor(np.flatnonzero(used), device=points.device)
-        columns, shape = (np.cumsum(used) - 1)[columns], (len(entries) // 8, len(self.corners))
-        matrix = sparse.csr_array((entries, columns, np.arange(0, len(entries) + 1, 8)), shape=shape)
+        columns = (np.cumsum(used) - 1)[columns]
+        matrix = sparse.csr_array((entries, columns, np.arange(0, len(entries) + 1, 8)))
         self.distances = distances
         self.gather = SparseMap(matrix, points.device)
         matrix.data = entries / (np.bincount(columns, entries)[columns] + 0.1)

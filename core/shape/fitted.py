@@ -31,8 +31,8 @@ _BATCHES = 2
 @dataclass(frozen=True, eq=False)
 class FittedShape:
     frame: Frame
-    vertices: np.ndarray  # in the frame
-    triangles: np.ndarray
+    vertices: np.ndarray  # (V, 3), in the frame
+    triangles: np.ndarray  # (F, 3)
     volume: VolumeGraph
     field: torch.nn.Module  # (N, 3) points to (N,) distances
     sizing: Sizing = field(default_factory=Sizing)
@@ -48,13 +48,14 @@ def fit_shape(
     device: torch.device,
     progress: Progress,
 ) -> FittedShape:
-    """Of what the `sampler` has chosen. It is the `earlier` one if nothing that it depends on has changed."""
-    recipe = settings.preset == "paper", settings.sdf_steps, settings.sdf_width, settings.sdf_samples, settings.seed
+    """Fits the field while the volume graph is built. Returns `earlier` if nothing that it depends on has changed."""
+    is_paper = settings.preset == "paper"
+    recipe = is_paper, settings.sdf_steps, settings.sdf_width, settings.sdf_samples, settings.seed
     key = content_key(sampler.volume_key, recipe, device.type, *vars(sizing).values())
     if earlier is not None and earlier.key == key:
         return earlier
     # The paper's field takes hours, and has a proxy of its own.
-    field_key = content_key(sampler.key if recipe[0] else sampler.proxy_key, recipe, device.type)
+    field_key = content_key(sampler.key if is_paper else sampler.proxy_key, recipe, device.type)
     with ThreadPoolExecutor(1) as executor:
         volume = executor.submit(sampler.volume)
         weights = sampler.stages.result(

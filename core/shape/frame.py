@@ -23,9 +23,7 @@ class Frame:
         return cls((low + high) / 2, 2 * HALF_SIZE / size)
 
     def into(self, points: np.ndarray) -> np.ndarray:
-        moved = points - self.center
-        moved *= self.scale
-        return moved
+        return (points - self.center) * self.scale
 
     def out_of(self, points: np.ndarray) -> np.ndarray:
         return np.asarray(points, np.float64) / self.scale + self.center

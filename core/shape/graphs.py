@@ -1,4 +1,4 @@
-"""Graphs given as (E, 2) arrays of edges."""
+"""Connected components of (E, 2) edges, and ways to order, choose and link (N, 3) points."""
 
 import numpy as np
 from scipy import sparse
@@ -7,35 +7,20 @@ from scipy.spatial import KDTree
 
 
 def components(count: int, edges: np.ndarray) -> np.ndarray:
-    """For each of `count` points, the number of its connected piece."""
+    """(count,): the number of each point's connected component."""
     graph = sparse.csr_array((np.ones(len(edges), bool), (edges[:, 0], edges[:, 1])), shape=(count, count))
     return connected_components(graph, directed=False)[1]
 
 
-def components_of_partners(partners: np.ndarray) -> np.ndarray:
+def components_of_neighbours(neighbours: np.ndarray) -> np.ndarray:
     """The same for a (K, N) table of each point's neighbours, which needs no sorting."""
-    each, count = partners.shape
-    starts = np.arange(0, partners.size + 1, each, dtype=np.int32)
-    graph = sparse.csr_array((np.ones(partners.size), partners.T.ravel(), starts), shape=(count, count))
+    starts = np.arange(0, neighbours.size + 1, len(neighbours), dtype=np.int32)
+    graph = sparse.csr_array((np.ones(neighbours.size), neighbours.T.ravel(), starts), shape=2 * neighbours.shape[1:])
     return connected_components(graph, directed=False)[1]
 
 
-def adjacency(count: int, edges: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
-    """The symmetric matrix with each edge's weight."""
-    one_way = sparse.csr_array((weights, edges.T.astype(np.int32)), shape=(count, count))
-    return (one_way + one_way.T).tocsr()
-
-
-def padded_rows(matrix: sparse.csr_array, filler: np.ndarray, widest: int) -> np.ndarray:
-    """Each row's first column indices as a rectangular table, with short rows filled up by their entry of `filler`."""
-    counts = np.diff(matrix.indptr)
-    slots = np.arange(min(counts.max(), widest))
-    entries = matrix.indices.take(matrix.indptr[:-1, None] + slots, mode="clip")
-    return np.where(slots < counts[:, None], entries, filler[:, None]).astype(np.int32)
-
-
 def z_order(points: np.ndarray) -> np.ndarray:
-    """An order of points in [-1, 1]^3 in which neighbours in the list are neighbours in space."""
+    """(N,): the Morton order of points in [-1, 1]^3, in which neighbours in the list are neighbours in space."""
     cells = np.clip((points + 1) * 512, 0, 1023).astype(np.int64)
     code = sum(((cells >> bit) & 1) @ (np.array([1, 2, 4]) << 3 * bit) for bit in range(10))
     return np.argsort(code, kind="stable")
@@ -55,7 +40,8 @@ def farthest_points(points: np.ndarray, spacings: np.ndarray, count: int, first:
 
 def links_between_pieces(points: np.ndarray, piece: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """(E, 2): points of different pieces that are nearer to each other than the `gaps` of both."""
-    links, piece = [np.empty((0, 2), np.int64)], np.unique(piece, return_inverse=True)[1]
+    links = [np.empty((0, 2), np.int64)]
+    piece = np.unique(piece, return_inverse=True)[1]
     # Any two pieces differ in some bit of their numbers, so a few searches cover all pairs of pieces.
     for bit in range(int(piece.max(initial=0)).bit_length()):
         one, other = (np.flatnonzero((piece >> bit & 1) == side) for side in (0, 1))

@@ -18,10 +18,12 @@ def newly_sunk(rest: np.ndarray, posed: np.ndarray, triangles: np.ndarray, hidde
     if not len(triangles):
         return np.zeros(len(rest), bool)
     frame = Frame.around(surface_points(rest, triangles))
-    points, triangles, place = welded(frame.into(rest), triangles)
-    triangles, moved = oriented(points, triangles).astype(np.int64), points.copy()
-    moved[place[place >= 0]] = frame.into(posed[place >= 0])
-    return np.append(_layers(moved, triangles) > np.maximum(_layers(points, triangles), 1) + 0.5, False)[place]
+    points, triangles, point_of_vertex = welded(frame.into(rest), triangles)
+    triangles = oriented(points, triangles)
+    used, moved = point_of_vertex >= 0, points.copy()
+    moved[point_of_vertex[used]] = frame.into(posed[used])
+    is_sunk = _layers(moved, triangles) > np.maximum(_layers(points, triangles), 1) + 0.5
+    return used & is_sunk[point_of_vertex]
 
 
 def _layers(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""A caller's mesh, checked and turned into arrays of points and triangles."""
+"""A caller's mesh, checked and turned into (N, 3) points and (F, 3) triangles, and the basic operations on those."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -9,8 +9,6 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from .polygons import triangulated
-
-_CHUNK = 1 << 16
 
 
 def checked_mesh(vertices: Any, faces: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -47,16 +45,25 @@ def checked_weights(name: str, weights: Any, vertex_count: int) -> np.ndarray | 
     return array.astype(np.float32)
 
 
-def used_vertices(count: int, triangles: np.ndarray) -> np.ndarray:
-    used = np.zeros(count, bool)
-    for chunk in chunks(triangles):
-        used[chunk] = True
-    return used
+def index_mask(count: int, indices: np.ndarray) -> np.ndarray:
+    """(count,): true at the `indices`, which may have any shape."""
+    mask = np.zeros(count, bool)
+    mask[indices] = True
+    return mask
+
+
+def renumbering(kept: np.ndarray) -> np.ndarray:
+    """(N + 1,): each row's index among the (N,) `kept` ones, or -1. The extra entry takes the index -1 to -1."""
+    return np.append(np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, -1), np.int32(-1))
+
+
+def subsample(rows: np.ndarray, most: int) -> np.ndarray:
+    return rows[:: len(rows) // most + 1]
 
 
 def surface_points(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     """The vertices that faces use."""
-    used = used_vertices(len(vertices), triangles)
+    used = index_mask(len(vertices), triangles)
     return vertices if used.all() else vertices[used]
 
 
@@ -81,9 +88,16 @@ def edge_keys(edges: np.ndarray) -> np.ndarray:
     return np.minimum(*edges.T).astype(np.int64) << 32 | np.maximum(*edges.T)
 
 
-def unique_edges(edges: np.ndarray) -> np.ndarray:
-    keys = np.unique(edge_keys(edges[edges[:, 0] != edges[:, 1]]))
+def edges_of_keys(keys: np.ndarray) -> np.ndarray:
     return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1)
+
+
+def unique_edges(edges: np.ndarray) -> np.ndarray:
+    return edges_of_keys(np.unique(edge_keys(edges[edges[:, 0] != edges[:, 1]])))
+
+
+def edge_lengths(points: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    return lengths(points.take(edges[:, 0], axis=0) - points.take(edges[:, 1], axis=0))
 
 
 def lengths(vectors: np.ndarray) -> np.ndarray:
@@ -99,9 +113,9 @@ def sum_by(groups: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
     return np.stack([np.bincount(groups, column, count) for column in rows.T], axis=1)
 
 
-def chunks(rows: np.ndarray) -> Iterator[np.ndarray]:
+def chunks(rows: np.ndarray, size: int = 1 << 16) -> Iterator[np.ndarray]:
     """Pieces small enough that arithmetic on them stays in the processor's cache."""
-    return (rows[start : start + _CHUNK] for start in range(0, len(rows), _CHUNK))
+    return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
 def _polygons(faces: Any) -> tuple[np.ndarray, np.ndarray]:

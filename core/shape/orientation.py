@@ -5,13 +5,15 @@ import numpy as np
 from .graphs import components
 from .mesh import area_vectors, edge_keys, lengths, sides, sum_by
 
+_FLAT = 0.6  # a shell is flat if its area vectors sum to this share of its area
+
 
 def oriented(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    """`triangles`, with every rounded shell enclosing a positive volume: a shell inside another is no cavity."""
+    """(F, 3) int64, with every shell that is not flat enclosing a positive volume: one inside another is no cavity."""
     vectors = area_vectors(points, triangles)
     areas = lengths(vectors)
     shell, sign = _consistent_signs(triangles)
-    # A flat piece has no inside to go by, so it keeps the side that most of it came with.
+    # A flat shell has no inside to go by, so it keeps the side that most of it came with.
     sign *= np.where(np.bincount(shell, sign * areas) < 0, -1, 1)[shell]
     centers = points[triangles].mean(axis=1)
     if np.einsum("f,fi,fi->", sign, centers - centers.mean(axis=0), vectors) < 0:
@@ -21,13 +23,14 @@ def oriented(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     shell_area = np.bincount(shell, areas) + 1e-300
     middle = sum_by(shell, centers * areas[:, None], len(shell_area)) / shell_area[:, None]
     volume = np.bincount(shell, np.einsum("fi,fi->f", centers - middle[shell], vectors))
-    rounded = lengths(sum_by(shell, vectors, len(shell_area))) < 0.6 * shell_area
-    sign[(rounded & (volume < 0))[shell]] *= -1
-    return np.where(sign[:, None] < 0, triangles[:, ::-1], triangles)
+    is_flat = lengths(sum_by(shell, vectors, len(shell_area))) >= _FLAT * shell_area
+    sign[(~is_flat & (volume < 0))[shell]] *= -1
+    return np.where(sign[:, None] < 0, triangles[:, ::-1], triangles).astype(np.int64)
 
 
 def _consistent_signs(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each triangle's shell, joined over edges with exactly two faces, and a sign that makes the shell agree."""
+    """(F,) twice: each triangle's shell, joined over edges with exactly two faces, and a sign that makes it agree."""
+    # igl.bfs_orient does this too, but takes twice as long on one large shell and six times on many small ones.
     edges, count = sides(triangles), len(triangles)
     keys = edge_keys(edges)
     order = np.argsort(keys, kind="stable")

@@ -1,4 +1,4 @@
-"""Which shells of a mesh are one flesh. Shells that touch stick together, unless handles or the artist part them."""
+"""Which shells of a mesh are one solid. Shells that touch stick together, unless handles or the artist part them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .graphs import components, links_between_pieces
-from .mesh import edge_keys, sides
+from .mesh import edge_keys, edges_of_keys, sides
 from .proxy import Proxy
 
 _SEAM = 0.6  # cells. Open edges this close are two sides of an unwelded seam
@@ -19,51 +19,54 @@ class Parts:
 
     groups: np.ndarray  # each group is a solid of its own: none buries another or shares its inside
     is_held: np.ndarray  # a shell that no handle holds sticks to whatever it touches, in any group
-    bonds: np.ndarray  # but never to a shell with another number here
+    separate_ids: np.ndarray  # but never to a shell with another number here
 
     @classmethod
     def one(cls, proxy: Proxy) -> "Parts":
         zeros = np.zeros(len(proxy.points), np.int32)
         return cls(zeros, zeros.astype(bool), zeros)
 
-    def may_stick(self, pairs: np.ndarray) -> np.ndarray:
-        """For (N, 2) points."""
-        (group, other_group), (bond, other_bond) = self.groups[pairs.T], self.bonds[pairs.T]
-        return (bond == other_bond) & ((group == other_group) | ~self.is_held[pairs].all(axis=1))
+    def sticking(self, pairs: np.ndarray) -> np.ndarray:
+        """(E,): whether each of (E, 2) pairs of points may be joined."""
+        same_id = np.equal(*self.separate_ids[pairs.T])
+        same_group = np.equal(*self.groups[pairs.T])
+        return same_id & (same_group | ~self.is_held[pairs].all(axis=1))
 
 
 def shells_of(proxy: Proxy) -> np.ndarray:
-    """For each point, the number of its shell. Pieces that meet at open edges are one."""
+    """(P,): the number of each point's shell. Pieces that meet at open edges are one."""
     piece = components(len(proxy.points), proxy.edges)
     if not piece.any():
         return piece
     keys, counts = np.unique(edge_keys(sides(proxy.triangles)), return_counts=True)
-    rim = np.unique([keys[counts == 1] >> 32, keys[counts == 1] & 0xFFFFFFFF])
+    rim = np.unique(edges_of_keys(keys[counts == 1]))
     seams = rim[links_between_pieces(proxy.points[rim], piece[rim], _SEAM * proxy.cells[rim])]
     return components(piece.max() + 1, piece[seams])[piece]
 
 
-def find_parts(proxy: Proxy, shells: np.ndarray, holds: Sequence[np.ndarray], separate: np.ndarray | None) -> Parts:
-    """`holds` are the points that each handle or limb is on. `separate` has a bond's number for each vertex."""
-    count, bonds = shells.max() + 1, np.zeros(shells.max() + 1, np.int32)
+def find_parts(proxy: Proxy, shells: np.ndarray, held: Sequence[np.ndarray], separate: np.ndarray | None) -> Parts:
+    """`held` lists the points that each handle or limb is on. `separate` has the artist's number for each vertex."""
+    count = shells.max() + 1
+    ids, is_held = np.zeros(count, np.int32), np.zeros(count, bool)
     if separate is not None:
         marked = np.flatnonzero((separate > 0) & (proxy.point_of_vertex >= 0))
-        np.maximum.at(bonds, shells[proxy.point_of_vertex[marked]], separate[marked])
-    is_held, shared = np.zeros(count, bool), [np.empty((0, 2), int)]
-    for held in (np.unique(shells[points]) for points in holds):
-        is_held[held] = True
-        in_turn = held[np.argsort(bonds[held], kind="stable")]
-        shared.append(np.column_stack([in_turn[:-1], in_turn[1:]])[np.diff(bonds[in_turn]) == 0])
-    groups = components(count, np.concatenate(shared))
-    for bond in np.unique(bonds):
-        hosts, guests = ((bonds == bond) & (is_held == held) for held in (True, False))
-        if len(np.unique(groups[hosts])) < 2:
-            groups[guests] = groups[hosts.argmax() if hosts.any() else guests.argmax()]
-        elif guests.any():  # each goes with the group that most of it is nearest to
-            hosting, visiting = np.flatnonzero(hosts[shells]), np.flatnonzero(guests[shells])
-            nearest = groups[shells[hosting[KDTree(proxy.points[hosting]).query(proxy.points[visiting])[1]]]]
-            pairs, votes = np.unique(np.column_stack([shells[visiting], nearest]), axis=0, return_counts=True)
-            guest, group = pairs[np.argsort(votes, kind="stable")].T
-            groups[guest] = group
+        np.maximum.at(ids, shells[proxy.point_of_vertex[marked]], separate[marked])
+    links = [np.empty((0, 2), int)]
+    for points in held:  # the shells with one id under one handle form a chain
+        chain = np.unique(shells[points])
+        chain = chain[np.argsort(ids[chain], kind="stable")]
+        links.append(np.column_stack([chain[:-1], chain[1:]])[np.diff(ids[chain]) == 0])
+        is_held[chain] = True
+    groups = components(count, np.concatenate(links))
+    for number in np.unique(ids):
+        holding, free = (ids == number) & is_held, (ids == number) & ~is_held
+        if len(np.unique(groups[holding])) < 2:
+            groups[free] = groups[holding.argmax() if holding.any() else free.argmax()]
+        elif free.any():  # each free shell goes with the group that most of it is nearest to
+            nearest = KDTree(proxy.points[holding[shells]]).query(proxy.points[free[shells]])[1]
+            votes = np.column_stack([shells[free[shells]], groups[shells[holding[shells]][nearest]]])
+            votes, counts = np.unique(votes, axis=0, return_counts=True)
+            shell, group = votes[np.argsort(counts, kind="stable")].T
+            groups[shell] = group  # the last assignment, with the most votes, stays
     groups = np.unique(groups, return_inverse=True)[1].astype(np.int32)
-    return Parts(groups[shells], is_held[shells], bonds[shells]) if groups.any() else Parts.one(proxy)
+    return Parts(groups[shells], is_held[shells], ids[shells]) if groups.any() else Parts.one(proxy)

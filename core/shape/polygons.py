@@ -22,18 +22,18 @@ def triangulated(vertices: np.ndarray, corners: np.ndarray, sizes: np.ndarray, v
         return values.reshape(-1, 3)
     counts = np.maximum(sizes - 2, 0)
     limits.require_mesh_size(len(vertices), int(counts.sum()))
-    firsts, first_rows = np.cumsum(sizes) - sizes, np.cumsum(counts) - counts
-    triangles, filled = np.empty((counts.sum(), 3), values.dtype), np.ones(counts.sum(), bool)
-    for start in range(0, len(sizes), _CHUNK):
-        some = sizes[start : start + _CHUNK]
-        for size in np.unique(some[some >= 3]).tolist():
-            polygons = start + np.flatnonzero(some == size)
-            places, rows = firsts[polygons, None] + np.arange(size), first_rows[polygons, None] + np.arange(size - 2)
-            fan, own = _fan(size), values[places]
-            triangles[rows.ravel()] = own[:, fan].reshape(-1, 3)
+    first_corners, first_rows = np.cumsum(sizes) - sizes, np.cumsum(counts) - counts
+    triangles = np.empty((counts.sum(), 3), values.dtype)
+    filled = np.ones(len(triangles), bool)
+    for size in np.unique(sizes[sizes >= 3]).tolist():
+        alike = np.flatnonzero(sizes == size)
+        for polygons in np.array_split(alike, len(alike) // _CHUNK + 1):
+            places = first_corners[polygons, None] + np.arange(size)
+            rows = first_rows[polygons, None] + np.arange(size - 2)
+            triangles[rows.ravel()] = values[places][:, _fan(size)].reshape(-1, 3)
             if size > 3:
                 concave, cuts = _other_cuts(vertices, corners[places])
-                triangles[rows[concave]] = own[concave[:, None, None], cuts]
+                triangles[rows[concave]] = values[places[concave[:, None, None], cuts]]
                 filled[rows[concave]] = cuts[..., 0] >= 0
     return triangles if filled.all() else triangles[filled]
 
@@ -59,12 +59,13 @@ def _other_cuts(vertices: np.ndarray, polygons: np.ndarray) -> tuple[np.ndarray,
 
 
 def _fan_fits(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Whether all triangles of each fan face the way of its polygon, or that has no area; and (3, P) area vectors."""
+    """For (3, S, P) corners: whether no triangle of each fan faces against its polygon, and (3, P) area vectors."""
     spokes = points[:, 1:] - points[:, :1]
     (x, y, z), (u, v, w) = spokes[:, :-1], spokes[:, 1:]
     areas = np.stack([y * w - z * v, z * u - x * w, x * v - y * u])
     normals = areas.sum(axis=1)
-    return ~((areas * normals[:, None]).sum(axis=0) < _SLIVER * (normals**2).sum(axis=0)).any(axis=0), normals
+    is_flipped = (areas * normals[:, None]).sum(axis=0) < _SLIVER * (normals**2).sum(axis=0)
+    return ~is_flipped.any(axis=0), normals
 
 
 def _flattened(points: np.ndarray, normals: np.ndarray) -> np.ndarray:
@@ -94,7 +95,7 @@ def _flipped_to_delaunay(outline: np.ndarray, ears: list[list[int]]) -> list[lis
     """Lawson's flips. Ear clipping leaves long slivers, which stick out of the outline as soon as it is bent."""
     points = [complex(x, y) for x, y in outline.tolist()]
     # Corners in rising order run the way of the outline.
-    apex = dict(turn for ear in ears for turn in _turns(*sorted(ear)))
+    apex = {side: corner for ear in ears for side, corner in _apexes(*sorted(ear)).items()}
     pending, flips_left = [side for side in apex if side[0] < side[1]], _FLIPS_A_CORNER * len(points)
     while pending and flips_left:
         a, b = pending.pop()
@@ -105,12 +106,12 @@ def _flipped_to_delaunay(outline: np.ndarray, ears: list[list[int]]) -> list[lis
         at_d = (points[a] - points[d]) * (points[b] - points[d]).conjugate()
         if abs(phase(at_c)) + abs(phase(at_d)) > np.pi + 1e-9 and (c, d) not in apex and (d, c) not in apex:
             del apex[a, b], apex[b, a]
-            apex.update(_turns(a, d, c) + _turns(d, b, c))
+            apex |= _apexes(a, d, c) | _apexes(d, b, c)
             pending += [(a, d), (d, b), (b, c), (c, a)]
             flips_left -= 1
     return [[a, b, c] for (a, b), c in apex.items() if a < min(b, c)]
 
 
-def _turns(a: int, b: int, c: int) -> list[tuple[tuple[int, int], int]]:
+def _apexes(a: int, b: int, c: int) -> dict[tuple[int, int], int]:
     """Each side of a triangle, and the corner that faces it."""
-    return [((a, b), c), ((b, c), a), ((c, a), b)]
+    return {(a, b): c, (b, c): a, (c, a): b}

@@ -18,8 +18,6 @@ from .winding_solid import WindingSolid
 
 PROXY_POINTS = 14_000
 
-Holds = Callable[[Proxy], Sequence[np.ndarray]]  # the points of a proxy that each handle or limb is on
-
 
 class Sampler:
     """When handles come and go, only the stages that they bear on are done again. Each `key` names a stage's input."""
@@ -30,19 +28,20 @@ class Sampler:
         self.frame = Frame.around(surface_points(vertices, triangles))
         self.vertices, self.triangles = self.frame.into(vertices), triangles
         self.cell = ordinary_cell(self.vertices, triangles, PROXY_POINTS)
-        self.stages, self.key = Stages(cache), content_key(self.vertices, triangles) if cache else ""
+        self.stages = Stages(cache)
+        self.key = content_key(self.vertices, triangles) if cache else ""
         self._separate, self._lock = separate, Lock()
         self._solid: WindingSolid | None = None
 
-    def refine(self, sizing: Sizing, holds: Holds) -> None:
-        """Settles the proxy, and which of its shells are one flesh."""
+    def refine(self, sizing: Sizing, held_points: Callable[[Proxy], Sequence[np.ndarray]]) -> None:
+        """Settles the proxy, and which shells are one solid, by the points that each handle or limb is on."""
         fine = sizing.only(sizing.spacings < CELLS_A_SPACING * self.cell)
         key = content_key(self.key, *vars(fine).values())
         proxy = self.stages.result(
             "proxy", key, Proxy, lambda: make_proxy(self.vertices, self.triangles, PROXY_POINTS, fine)
         )
         shells = self.stages.result("shells", key, np.ndarray, lambda: shells_of(proxy))
-        parts = find_parts(proxy, shells, holds(proxy), self._separate) if shells.any() else Parts.one(proxy)
+        parts = find_parts(proxy, shells, held_points(proxy), self._separate) if shells.any() else Parts.one(proxy)
         self._proxy, self._parts = proxy, parts
         self.proxy_key, self.volume_key = key, content_key(key, *vars(parts).values())
 

@@ -8,34 +8,35 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from .graphs import adjacency, padded_rows
-from .mesh import lengths
+from .mesh import edge_lengths, index_mask, lengths
 
 _WALK_NEIGHBOURS = 16
 
 
 @dataclass(frozen=True, eq=False)
 class VolumeGraph:
-    """The arrays up to `separate_ids` have a row for each sample. Samples off the surface have no area."""
+    """S samples stand for a mesh of V vertices. Those off the surface have no area and no normal."""
 
-    points: np.ndarray
-    normals: np.ndarray
-    areas: np.ndarray
+    points: np.ndarray  # (S, 3)
+    normals: np.ndarray  # (S, 3)
+    areas: np.ndarray  # (S,), as are the next six
     volumes: np.ndarray
-    depths: np.ndarray
-    thicknesses: np.ndarray
-    on_sheet: np.ndarray
+    depths: np.ndarray  # under the surface
+    thicknesses: np.ndarray  # of the part behind a sample of the surface; infinite where there is none
+    on_sheet: np.ndarray  # on a part that has no inside
     reaches: np.ndarray  # how far from a sample the points that it stands for may be
     separate_ids: np.ndarray  # samples with different numbers never stick together
-    triangles: np.ndarray  # facing outwards
-    edges: np.ndarray
-    sample_of_vertex: np.ndarray
-    is_loose: np.ndarray  # for each vertex, whether no face of the shape uses it
+    triangles: np.ndarray  # (T, 3), facing outwards
+    edges: np.ndarray  # (E, 2)
+    sample_of_vertex: np.ndarray  # (V,)
+    is_loose: np.ndarray  # (V,): no face of the shape uses the vertex
 
     @cached_property
     def graph(self) -> sparse.csr_array:
-        length = lengths(self.points[self.edges[:, 0]] - self.points[self.edges[:, 1]])
-        return adjacency(len(self.points), self.edges, length + 1e-9)
+        """(S, S): the symmetric matrix of the edges' lengths."""
+        weights = edge_lengths(self.points, self.edges) + 1e-9
+        one_way = sparse.csr_array((weights, self.edges.T.astype(np.int32)), shape=(len(self.points), len(self.points)))
+        return (one_way + one_way.T).tocsr()
 
     @cached_property
     def tree(self) -> KDTree:
@@ -43,41 +44,42 @@ class VolumeGraph:
 
     @cached_property
     def has_vertex(self) -> np.ndarray:
-        return np.bincount(self.sample_of_vertex[~self.is_loose], minlength=len(self.points)) > 0
+        return index_mask(len(self.points), self.sample_of_vertex[~self.is_loose])
 
     def per_sample(self, values: np.ndarray) -> np.ndarray:
-        """The mean of a value on the vertices. A sample without vertices takes that of the nearest with some."""
-        sums, counts = (
-            np.bincount(self.sample_of_vertex, part * ~self.is_loose, len(self.points)) for part in (values, 1.0)
-        )
+        """(S,): the mean of (V,) values. A sample without vertices takes that of the nearest with some."""
+        sums = np.bincount(self.sample_of_vertex, values * ~self.is_loose, len(self.points))
+        counts = np.bincount(self.sample_of_vertex, ~self.is_loose, len(self.points))
         nearest = self.spread(np.flatnonzero(counts))[1]
         return np.where(nearest >= 0, (sums / np.maximum(counts, 1))[nearest.clip(0)], 0)
 
     def within(self, sources: np.ndarray, distance: float) -> np.ndarray:
-        """Mask of the samples that are at most `distance` from a source, through the body."""
-        distinct = np.flatnonzero(np.bincount(sources))
-        return np.isfinite(self.spread(distinct, distance)[0]) if len(distinct) else np.zeros(len(self.points), bool)
+        """(S,): whether a sample's geodesic distance from one of the `sources` is at most `distance`."""
+        is_source = index_mask(len(self.points), sources)
+        return np.isfinite(self.spread(np.flatnonzero(is_source), distance)[0]) if len(sources) else is_source
 
     def spread(self, sources: np.ndarray, limit: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
-        """Each sample's distance through the body to the nearest source, and that source; negative beyond reach."""
-        distance, _, nearest = dijkstra(
-            self.graph, indices=sources, limit=limit, min_only=True, return_predecessors=True
-        )
-        return distance, nearest
+        """(S,) twice: the geodesic distance to the nearest source, and that source; negative beyond the `limit`."""
+        found = dijkstra(self.graph, indices=sources, limit=limit, min_only=True, return_predecessors=True)
+        return found[0], found[2]
 
     def outside(self, points: np.ndarray, radii: np.ndarray) -> np.ndarray:
-        """Whether each point is clearly out of the flesh. A sheet has none, so there it may be its radius away."""
+        """(N,): whether (N, 3) points are clearly outside. Beside a sheet, each may be its radius away."""
         gaps, near = self.tree.query(points, range(1, min(4, len(self.points)) + 1))
         gap, nearest = gaps[:, 0], near[:, 0]
         heights = np.einsum("nki,nki->nk", points[:, None] - self.points[near], self.normals[near])
         heights = (heights * (self.areas[near] > 0)).mean(axis=1)
-        beside_a_rim = (gap > 2 * radii + self.reaches[nearest]) & (heights > -0.3 * gap)
-        off_the_skin = (heights > 0.5 * self.reaches[nearest]) | beside_a_rim
-        return np.where(self.on_sheet[nearest], gap > 2 * radii + self.reaches[nearest], off_the_skin)
+        is_far = gap > 2 * radii + self.reaches[nearest]
+        is_above = heights > 0.5 * self.reaches[nearest]
+        beside_a_rim = is_far & (heights > -0.3 * gap)
+        return np.where(self.on_sheet[nearest], is_far, is_above | beside_a_rim)
 
     def walk(self, starts: np.ndarray, goals: np.ndarray) -> np.ndarray:
-        """The sample that each start gets to by stepping along edges towards its goal, so never across a gap."""
-        table = padded_rows(self.graph, np.arange(len(self.points)), _WALK_NEIGHBOURS)
+        """(N,): the sample that each start gets to along edges towards its (N, 3) goal, so never across a gap."""
+        # A table of each sample's neighbours, in which a short row repeats its last one.
+        degrees = np.diff(self.graph.indptr)[:, None]
+        slots = np.minimum(np.arange(_WALK_NEIGHBOURS), degrees - 1)
+        table = self.graph.indices.take(self.graph.indptr[:-1, None] + slots, mode="clip")
         points, goals = self.points.astype(np.float32), goals.astype(np.float32)
         reached, walking = starts.copy(), np.arange(len(starts))
         remaining = lengths(points[starts] - goals)
@@ -85,7 +87,7 @@ class VolumeGraph:
             options = table[reached[walking]]
             distances = lengths(points.take(options, axis=0) - goals[walking, None])
             best = np.arange(len(walking)), distances.argmin(axis=1)
-            closer = distances[best] < remaining[walking]
+            closer = (distances[best] < remaining[walking]) & (degrees[reached[walking], 0] > 0)
             walking = walking[closer]
             reached[walking], remaining[walking] = options[best][closer], distances[best][closer]
         return reached

@@ -1,7 +1,5 @@
 """Builds the volume graph: a proxy's points, a grid of inner ones, and the edges between them."""
 
-from dataclasses import fields
-
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -15,59 +13,62 @@ from .winding_solid import WindingSolid
 
 _INNER_POINTS = 5000
 _MOST_PROBES = 40_000
-_TOUCHING = 0.025  # pieces this close, such as clothes on a body, move as one. It shrinks with the proxy's cells
+_TOUCHING = 0.025  # pieces this close, such as clothes on a figure, move as one. It shrinks with the proxy's cells
 _MOST_PIECES = 100
+_REACH = 0.7  # of a sample, in cells
 
+# VolumeGraph's arrays by name, and `source`: the proxy point that each sample is, or for an inner one the nearest.
 _Columns = dict[str, np.ndarray]
 
 
 def make_volume_graph(solid: WindingSolid, vertices: np.ndarray, parts: Parts | None = None) -> VolumeGraph:
+    """Samples each group of shells alone, joins those that touch, and gives each of (V, 3) vertices its sample."""
     proxy, step = solid.proxy, _inner_step(solid)
     parts = parts or Parts.one(proxy)
-    # Each sample's `source` is the proxy point that it is, or for an inner one the nearest.
+    sample_of_point = np.full(len(proxy.points) + 1, -1, np.int32)  # the last is for the point -1
     count, groups = 0, []
     for group in range(parts.groups.max() + 1):
-        members = parts.groups == group
-        columns = _samples(solid if members.all() else proxy.part(members), step)
-        columns["source"] = np.flatnonzero(members)[columns["source"]]
-        columns["edges"], columns["triangles"] = columns["edges"] + count, columns["triangles"] + count
+        members = np.flatnonzero(parts.groups == group)
+        part = proxy.part(parts.groups == group) if parts.groups.any() else proxy
+        if len(part.triangles):
+            columns = _solid_samples(solid if part is proxy else WindingSolid(part), step)
+        else:
+            columns = _wire_samples(part)
+        sample_of_point[members] = count + np.arange(len(members))
+        renumbered = {name: columns[name] + count for name in ("edges", "triangles")}
+        groups.append(columns | renumbered | {"source": members[columns["source"]]})
         count += len(columns["points"])
-        groups.append(columns)
     joined = {name: np.concatenate([columns[name] for columns in groups]) for name in groups[0]}
-    points, source, on_proxy = joined["points"], joined["source"], np.flatnonzero(joined["on_proxy"])
+    points, reaches = joined["points"], joined["reaches"]
+    source, edges = joined.pop("source"), joined.pop("edges")
 
     gaps = max(_TOUCHING / proxy.cell, 1.2) * proxy.cells[source]
-    touching = links_between_pieces(points, components(count, joined["edges"]), gaps)
-    edges = np.concatenate([joined["edges"], touching[parts.may_stick(source[touching])]])
+    touching = links_between_pieces(points, components(count, edges), gaps)
+    edges = np.concatenate([edges, touching[parts.sticking(source[touching])]])
     crowding = _between_small_components(points, edges)
-    joined["edges"] = unique_edges(np.concatenate([edges, crowding[parts.may_stick(source[crowding])]]))
+    edges = unique_edges(np.concatenate([edges, crowding[parts.sticking(source[crowding])]]))
 
-    sample_of_point = np.full(len(proxy.points) + 1, -1, np.int32)
-    sample_of_point[source[on_proxy]] = on_proxy
-    samples = joined["sample_of_vertex"] = sample_of_point[proxy.point_of_vertex]
-    loose = joined["is_loose"] = samples < 0
+    samples = sample_of_point[proxy.point_of_vertex]
+    loose = samples < 0
     distances = lengths(vertices - points.take(samples, axis=0))
-    beyond = np.flatnonzero((distances > joined["reaches"][samples]) & ~loose)
-    np.maximum.at(joined["reaches"], samples[beyond], distances[beyond])
+    beyond = np.flatnonzero((distances > reaches[samples]) & ~loose)
+    np.maximum.at(reaches, samples[beyond], distances[beyond])
     if loose.any():
         samples[loose] = KDTree(points).query(vertices[loose], workers=-1)[1]
-    joined["separate_ids"] = parts.bonds[source]
-    return VolumeGraph(**{field.name: joined[field.name] for field in fields(VolumeGraph)})
+    ids = parts.separate_ids[source]
+    return VolumeGraph(**joined, separate_ids=ids, edges=edges, sample_of_vertex=samples, is_loose=loose)
 
 
-def _samples(shape: WindingSolid | Proxy, step: float) -> _Columns:
-    """The samples of one group of shells, and their edges."""
-    if isinstance(shape, Proxy) and not len(shape.triangles):
-        return _wire_samples(shape)
-    solid = shape if isinstance(shape, WindingSolid) else WindingSolid(shape)
+def _solid_samples(solid: WindingSolid, step: float) -> _Columns:
+    """The solid's own points, then inner ones `step` apart, and their edges."""
     skin, count = solid.points, len(solid.points)
     inner, depths, triangles = _inner_samples(solid, step)
     points, corners = np.concatenate([skin, inner]), triangles[:, 0]
 
     thicknesses, behind = solid.thickness()
     thin, buried = np.flatnonzero(thicknesses < 2.5 * step), np.flatnonzero(solid.buried)
-    # Where flesh is pressed into flesh of the same shell, the nearest skin may be the other's.
-    shallow = np.flatnonzero((depths < 1.6 * step) & ~(solid.pressed & ~solid.buried)[triangles].any(axis=1))
+    # Where a shell touches itself, the nearest skin may be that of the other side.
+    shallow = np.flatnonzero((depths < 1.6 * step) & ~solid.self_touching[triangles].any(axis=1))
     edges = [
         solid.proxy.edges,
         np.stack([thin, behind[thin]], axis=1),
@@ -90,8 +91,7 @@ def _samples(shape: WindingSolid | Proxy, step: float) -> _Columns:
         "depths": np.concatenate([np.where(solid.buried, step, 0.0), depths]),
         "thicknesses": with_inner(thicknesses, np.inf),
         "on_sheet": with_inner(solid.on_sheet),
-        "reaches": 0.7 * with_inner(solid.proxy.cells, step),
-        "on_proxy": np.arange(len(points)) < count,
+        "reaches": _REACH * with_inner(solid.proxy.cells, step),
         "source": np.append(np.arange(count), corners),
         "triangles": solid.triangles,
         "edges": np.concatenate(edges),
@@ -100,17 +100,17 @@ def _samples(shape: WindingSolid | Proxy, step: float) -> _Columns:
 
 def _wire_samples(proxy: Proxy) -> _Columns:
     """For a group too small or thin to have any triangle in the proxy."""
-    zeros = np.zeros(len(proxy.points))
+    count = len(proxy.points)
     return {
-        **dict.fromkeys(("volumes", "depths"), zeros),
         "points": proxy.points,
-        "normals": 0 * proxy.points,
+        "normals": np.zeros((count, 3)),
         "areas": proxy.cells**2,
+        "volumes": np.zeros(count),
+        "depths": np.zeros(count),
         "thicknesses": proxy.cells,
-        "on_sheet": zeros == 0,
-        "reaches": 0.7 * proxy.cells,
-        "on_proxy": zeros == 0,
-        "source": np.arange(len(zeros)),
+        "on_sheet": np.ones(count, bool),
+        "reaches": _REACH * proxy.cells,
+        "source": np.arange(count),
         "triangles": proxy.triangles,
         "edges": proxy.edges,
     }
@@ -126,10 +126,8 @@ def _inner_step(solid: WindingSolid) -> float:
 def _inner_samples(solid: WindingSolid, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Grid points so deep that no skin passes between two of them, their depths, and the nearest triangle."""
     low, high = bounds(solid.points)
-    axes = [
-        (a + b) / 2 + step * (np.arange(n) - (n - 1) / 2)
-        for a, b, n in zip(low, high, (high - low) // step + 1, strict=True)
-    ]
+    counts = (high - low) // step + 1
+    axes = [mid + step * (np.arange(n) - (n - 1) / 2) for mid, n in zip((low + high) / 2, counts, strict=True)]
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
     inner = grid[solid.contains(grid)]
     depths, corners = solid.skin.nearest(inner)
@@ -139,7 +137,8 @@ def _inner_samples(solid: WindingSolid, step: float) -> tuple[np.ndarray, np.nda
 
 def _between_small_components(points: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Edges that join the smallest of very many pieces to their neighbours: there is not a node for each."""
-    _, first, piece, size = np.unique(components(len(points), edges), True, True, True)
+    piece = components(len(points), edges)
+    _, first, size = np.unique(piece, return_index=True, return_counts=True)
     small = np.argsort(-size, kind="stable")[_MOST_PIECES:]
     if not len(small):
         return edges[:0]

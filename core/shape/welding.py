@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from .mesh import chunks, used_vertices
+from .mesh import chunks, index_mask, renumbering
 
 _WELD = 2e-6  # about what float32 coordinates resolve
 
 
 def welded(vertices: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The points that faces use, the triangles between them, and each vertex's point; -1 where no face uses it.
+    """The (P, 3) points that faces use, (F, 3) triangles of them, and each vertex's point; -1 where no face uses it.
 
     Vertices in one place become one if one of them is on an open edge. Closed lips have none.
     """
-    keys, used = cell_keys(vertices, _WELD), used_vertices(len(vertices), triangles)
+    keys, used = cell_keys(vertices, _WELD), index_mask(len(vertices), triangles)
     own = np.arange(len(vertices), dtype=np.int32)
     if used.all() and np.diff(np.sort(keys)).all():
         return vertices, triangles, own
@@ -22,17 +22,15 @@ def welded(vertices: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np.
     is_seam = np.bincount(place, _on_open_edges(len(vertices), triangles)) > 0
     stand_in = np.where(is_seam[place] | ~used, vertex_at[place], own)
     kept = stand_in == own
-    number = np.append(np.cumsum(kept, dtype=np.int32) - 1, np.int32(-1))[stand_in]
+    number = renumbering(kept)[stand_in]
     return vertices[kept], number[triangles], number
 
 
 def cell_keys(points: np.ndarray, cell: float) -> np.ndarray:
-    """One number for each cube of a grid. The cubes of half the `cell` nest in these."""
+    """(N,): a number for the cube of a grid that each point is in. The cubes of half the `cell` nest in these."""
     # The odd offset keeps cell walls off the round coordinates at which modelled meshes have their vertices.
-    packing = np.array([1 << 42, 1 << 21, 1])
-    return np.concatenate(
-        [((part.clip(-1, 1) + 1.0123457) / cell).astype(np.int64) @ packing for part in chunks(points)]
-    )
+    cubes = (((part.clip(-1, 1) + 1.0123457) / cell).astype(np.int64) for part in chunks(points))
+    return np.concatenate([part @ [1 << 42, 1 << 21, 1] for part in cubes])
 
 
 def _on_open_edges(count: int, triangles: np.ndarray) -> np.ndarray:

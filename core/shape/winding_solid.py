@@ -31,14 +31,14 @@ class Surface:
         return area_vectors(self.points, self.triangles)
 
     def nearest(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The distance to it, and the corners of the triangle there."""
+        """The (N,) distances from (N, 3) places, and the (N, 3) corners of the nearest triangles."""
         squared, face, _ = self._tree.squared_distance(self.points, self.triangles, np.ascontiguousarray(places, float))
         return np.sqrt(squared), self.triangles[face]
 
     def first_hits(
         self, starts: np.ndarray, directions: np.ndarray, farthest: float = np.inf
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """How far each ray gets (infinite if it hits nothing), the corners of the triangle hit, and their shares."""
+        """The (N,) lengths of rays (infinite without a hit), and the (N, 3) corners hit and barycentric weights."""
         if not len(starts):
             return np.empty(0), self.triangles[:0], np.empty((0, 3))
         face, distance, place = self._tree.intersect_ray_first(
@@ -50,9 +50,10 @@ class Surface:
 
 
 class WindingSolid:
-    """The union of a proxy's shells. Each proxy point is on its skin, on a sheet, or `covered` by flesh.
+    """The union of a proxy's shells, with masks over the proxy's points.
 
-    Only what another shell covers is `buried`. A lip that presses on the other lip is skin still.
+    A point is `buried` if another shell covers it, and `self_touching` if its own does, as one lip covers the other.
+    The `skin` leaves out what is buried, and the `outline` all that is covered.
     """
 
     def __init__(self, proxy: Proxy) -> None:
@@ -60,7 +61,7 @@ class WindingSolid:
             raise InputError("The mesh is too thin to have a surface at its length. Give it some width.")
         self.proxy = proxy
         self.points = proxy.points
-        self.triangles = oriented(proxy.points, proxy.triangles).astype(np.int64)
+        self.triangles = oriented(proxy.points, proxy.triangles)
         self._winding = igl.FastWindingNumberBVH()
         self._winding.init(self.points, self.triangles, 2)
 
@@ -69,42 +70,39 @@ class WindingSolid:
         self.areas = np.bincount(self.triangles.ravel(), lengths(vectors), len(self.points))
         step = 0.1 * proxy.cells[:, None] * self.normals
         above = self._windings(self.points + step)
-        self.pressed = above > _INSIDE
+        self._covered = above > _INSIDE
         # Under a surface the winding number is one more than above it, so only doubtful points need asking.
-        doubtful, on_sheet = np.flatnonzero(above < _INSIDE - 0.7), np.zeros(len(above), bool)
-        on_sheet[doubtful] = ~self.contains((self.points - step)[doubtful])
-        self.covered, self.on_sheet = self._by_majority(self.pressed), self._by_majority(on_sheet)
+        on_sheet = above < _INSIDE - 0.7
+        on_sheet[on_sheet] = ~self.contains((self.points - step)[on_sheet])
+        self.on_sheet = self._by_majority(on_sheet)
         self.buried = self._by_majority(self._in_other_shells(self.points + step, above))
-        self.skin = self._without(self.buried)
+        self.self_touching = self._covered & ~self.buried
+        self.skin = Surface(self.points, self._triangles_without(self.buried))
 
     @cached_property
     def outline(self) -> Surface:
-        """The surface of the union."""
-        return (
-            self.skin
-            if np.array_equal(self._shown(self.buried), self._shown(self.covered))
-            else self._without(self.covered)
-        )
+        triangles = self._triangles_without(self._by_majority(self._covered))
+        return self.skin if np.array_equal(triangles, self.skin.triangles) else Surface(self.points, triangles)
 
     def contains(self, points: np.ndarray) -> np.ndarray:
         return self._windings(points) > _INSIDE
 
     def signed_distance(self, points: np.ndarray) -> np.ndarray:
-        """Negative inside a solid part, and within SHEET_OFFSET of a sheet."""
+        """(N,) for (N, 3) points: negative inside a solid part, and within SHEET_OFFSET of a sheet."""
         distance, corners = self.outline.nearest(points)
         return np.where(self.contains(points), -distance, distance) - SHEET_OFFSET * self.on_sheet[corners].mean(axis=1)
 
     def thickness(self) -> tuple[np.ndarray, np.ndarray]:
-        """How far each point is from the surface behind it (infinite if none), and a proxy point there."""
+        """(P,) twice: how far each point is from the surface behind it (infinite if none), and a point there."""
         start = self.points - 0.05 * self.proxy.cells[:, None] * self.normals
         distance, corners, _ = self.skin.first_hits(start, -self.normals)
         leaves = np.einsum("ni,ni->n", area_vectors(self.points, corners), self.normals) < 0
-        # Where flesh is pressed into other flesh, a ray meets that one's skin before its own far side.
-        leaves &= ~(self.pressed & ~self.buried)[corners].any(axis=1)
-        return np.where(leaves & ~(self.on_sheet | self.buried | self.pressed), distance, np.inf), corners[:, 0]
+        # Where a shell touches itself, a ray meets the other side's skin before its own far side.
+        leaves &= ~self.self_touching[corners].any(axis=1)
+        return np.where(leaves & ~(self.on_sheet | self.buried | self._covered), distance, np.inf), corners[:, 0]
 
     def sample_surface(self, count: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Points spread by area over the zero level set, and its outward normals there."""
+        """(count, 3) points spread by area over the zero level set, and its outward normals there."""
         vectors = self.outline.area_vectors
         running = np.cumsum(lengths(vectors))
         face = np.searchsorted(running, random.random(count) * running[-1])
@@ -120,25 +118,22 @@ class WindingSolid:
         return self._winding.winding_number(np.ascontiguousarray(points, np.float64), 2.0).ravel()
 
     def _in_other_shells(self, places: np.ndarray, windings: np.ndarray) -> np.ndarray:
-        shell, inside = components(len(places), self.proxy.edges), self.pressed.copy()
+        """(P,): which of the places just above the points are inside by more than their own shell's winding."""
+        shell = components(len(places), self.proxy.edges)
         if not shell.any():
-            return np.zeros_like(inside)
+            return np.zeros(len(places), bool)
+        inside = self._covered.copy()
         for number in np.argsort(-np.bincount(shell))[:_LARGEST_SHELLS]:
-            asked, own = (
-                np.flatnonzero(inside & (shell == number)),
-                self.triangles[shell[self.triangles[:, 0]] == number],
-            )
+            asked = np.flatnonzero(inside & (shell == number))
+            own = self.triangles[shell[self.triangles[:, 0]] == number]
             if len(asked) and len(own):
                 inside[asked] = windings[asked] - igl.fast_winding_number(self.points, own, places[asked]).ravel() > 0.5
         return inside
 
-    def _without(self, hidden: np.ndarray) -> Surface:
-        shown = self._shown(hidden)
-        return Surface(self.points, self.triangles[shown] if shown.any() else self.triangles)
-
-    def _shown(self, hidden: np.ndarray) -> np.ndarray:
-        first, second, third = hidden.take(self.triangles.T)
-        return ~(first & second & third)
+    def _triangles_without(self, hidden: np.ndarray) -> np.ndarray:
+        """Those with a corner that is not `hidden`, or all if that leaves none."""
+        shown = ~hidden[self.triangles].all(axis=1)
+        return self.triangles[shown] if shown.any() else self.triangles
 
     def _by_majority(self, verdicts: np.ndarray) -> np.ndarray:
         """A crease or a sharp tip fools the test at single points, so neighbours vote."""
