@@ -11,7 +11,7 @@ from mathutils import Matrix, Vector
 from ..core.errors import ImplicitArapError
 from ..scene.display import markers
 from ..scene.display.markers import Marker
-from ..scene.figure import selection, watching
+from ..scene.figure import pointer, selection, watching
 from ..scene.handles import bindings, following, placement
 from ..scene.handles.placement import Proposal
 from ..scene.poses import live
@@ -33,7 +33,7 @@ def resize(steps: int | None) -> None:
 
 def proposal_at(context: bpy.types.Context, region: bpy.types.Region, pixel: Vector) -> Proposal | None:
     figure = watching.figure_of(selection.chosen_meshes(context))
-    return placement.propose(figure, *markers.ray(region, pixel), _WHEEL_STEP**_size_steps)
+    return placement.propose(figure, *pointer.ray(region, pixel), _WHEEL_STEP**_size_steps)
 
 
 def target_at(context: bpy.types.Context, pixel: Vector) -> Marker | Proposal | None:
@@ -101,7 +101,7 @@ class IMPLICIT_ARAP_OT_grab(_InViewport, bpy.types.Operator):
         """Whether the press is ours. One on a floor or a chair beside the figure is Blender's, and only selects."""
         if markers.at(context, pixel):
             return True
-        seen = context.scene.ray_cast(context.evaluated_depsgraph_get(), *markers.ray(context.region, pixel))[4]
+        seen = pointer.object_under(context, pixel)
         chosen = selection.chosen_meshes(context) if selection.lead_mesh(context) else []
         if seen is None or seen.original in chosen or not seen.original.visible_get(viewport=context.space_data):
             return True

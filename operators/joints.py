@@ -9,14 +9,16 @@ from bpy_extras import view3d_utils
 from mathutils import Vector
 
 from ..core.errors import ImplicitArapError, InputError
-from ..core.limbs import Joint
+from ..core.limbs import Joint, Limb
 from ..core.numerics import affine
+from ..core.rigging import joints
+from ..core.rigging.joints import Click
+from ..core.rigging.limbs import moved
 from ..scene.display import limbs as display
-from ..scene.display import markers
 from ..scene.engine.screen import redraw
 from ..scene.figure import selection, watching
-from ..scene.rig import editing, joints, limbs
-from ..scene.rig.joints import Click
+from ..scene.figure.pointer import ray
+from ..scene.rig import editing, limbs
 from .placing import NAVIGATION, view_under
 
 _WHEEL = {"WHEELUPMOUSE": 1.1, "WHEELDOWNMOUSE": 1 / 1.1}
@@ -122,7 +124,7 @@ class IMPLICIT_ARAP_OT_place_limb(_OnJoints, bpy.types.Operator):
         return None
 
     def _click_at(self, pointer: _Pointer | None) -> Click | None:
-        return joints.click(self._figure, *markers.ray(*pointer)) if pointer else None
+        return editing.click(self._figure, *ray(*pointer)) if pointer else None
 
     def _add(self, click: Click | None) -> None:
         if click is None:
@@ -133,14 +135,14 @@ class IMPLICIT_ARAP_OT_place_limb(_OnJoints, bpy.types.Operator):
         self._show(None)
 
     def _is_repeat(self, click: Click) -> bool:
-        last = [each.mark for each in self._clicks[-1:]]
-        return any(np.linalg.norm(click.mark.center - mark.center) < mark.radius / 4 for mark in last)
+        last = [each.estimate for each in self._clicks[-1:]]
+        return any(np.linalg.norm(click.estimate.center - mark.center) < mark.radius / 4 for mark in last)
 
     def _show(self, pointed: Click | None) -> None:
         global advice
         clicks = [*self._clicks, pointed] if pointed and not self._is_repeat(pointed) else self._clicks
-        chain = joints.chain(joints.clicked(self._figure, clicks))
-        seen = [limbs.moved(joint, click.to_seen) for joint, click in zip(chain, clicks, strict=True)]
+        chain = joints.from_clicks(self._figure.body, clicks)
+        seen = [moved(joint, click.to_seen) for joint, click in zip(chain, clicks, strict=True)]
         display.sketch, advice = (None, seen) if seen else None, self._advice()
 
     def _advice(self) -> str:
@@ -155,7 +157,7 @@ class IMPLICIT_ARAP_OT_place_limb(_OnJoints, bpy.types.Operator):
         if len(self._clicks) < 2:
             self.report({"INFO"}, "A limb needs two joints or more. None was added.")
             return {"CANCELLED"}
-        limb = joints.limb_through(joints.clicked(self._figure, self._clicks), "")
+        limb = Limb(joints=joints.from_clicks(self._figure.body, self._clicks))
         self.report({"INFO"}, editing.add(self._figure, limb))
         return {"FINISHED"}
 
@@ -242,16 +244,16 @@ class IMPLICIT_ARAP_OT_move_joints(_OnJoints, bpy.types.Operator):
             chord = grip.seen.joints[grip.joint + 1].center - grip.seen.joints[grip.joint - 1].center
             apex = joints.across(place - joint.center, chord)
             return joint if apex is None else replace(joint, apex=apex)
-        if snaps and (click := joints.click(self._figure, *markers.ray(region, pixel))):
+        if snaps and (click := editing.click(self._figure, *ray(region, pixel))):
             following = limbs.read(self._figure, limbs.entries(self._figure.objects)[grip.limb]).joints[1]
-            mark = click.mark if grip.joint else joints.root(self._figure, click, following)
+            mark = click.estimate if grip.joint else joints.root(self._figure.body, click, following)
             return replace(joint, center=affine.apply(click.to_seen, mark.center), radius=mark.radius)
         return replace(joint, center=place)
 
     def _store(self, grip: _Grip) -> None:
         """The change that is seen on the posed limb, turned back to the rest shape."""
         entry, back = limbs.entries(self._figure.objects)[grip.limb], affine.inverse(grip.seen.motions[grip.joint])
-        editing.set_joint(self._figure, entry, grip.joint, limbs.moved(self._moved, back), aligns=not grip.is_arrow)
+        editing.set_joint(self._figure, entry, grip.joint, moved(self._moved, back), aligns=not grip.is_arrow)
         self._has_changed = True
 
 

@@ -8,9 +8,11 @@ import numpy as np
 from bpy.props import BoolProperty, CollectionProperty, FloatProperty, FloatVectorProperty, StringProperty
 
 from ..core.errors import InputError
+from ..core.limbs import Limb
+from ..core.rigging import joints
 from ..scene.figure import meshes, selection
 from ..scene.figure.figure import Figure
-from ..scene.rig import editing, joints
+from ..scene.rig import editing
 from .running import reporting
 
 
@@ -45,13 +47,13 @@ class IMPLICIT_ARAP_OT_add_limb(bpy.types.Operator):
         objects = selection.posable_meshes(context)
         with meshes.object_mode(undoable=True):
             figure = Figure(objects)
-            marks = [
-                joints.stated(
-                    figure, each.name or f"Joint {n}", np.array(each.center), each.radius, np.array(each.apex)
+            estimates = []
+            for number, joint in enumerate(self.joints, 1):
+                name = joint.name or f"Joint {number}"
+                estimates.append(
+                    editing.stated(figure, name, np.array(joint.center), joint.radius, np.array(joint.apex))
                 )
-                for n, each in enumerate(self.joints, 1)
-            ]
-            self.report({"INFO"}, editing.add(figure, joints.limb_through(marks, self.name)))
+            self.report({"INFO"}, editing.add(figure, Limb(name=self.name, joints=joints.chain(estimates))))
         return {"FINISHED"}
 
 

@@ -26,6 +26,17 @@ def compose(linear: np.ndarray, translation: np.ndarray | float = 0.0) -> np.nda
     return matrix
 
 
+def reflection(axis: int, position: float = 0.0) -> np.ndarray:
+    """Across the plane in which the coordinate `axis` is `position`."""
+    normal = np.eye(3)[axis]
+    return compose(np.diag(1 - 2 * normal), 2 * position * normal)
+
+
+def conjugate(matrix: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """The same map, in the space that `change` leads to."""
+    return change @ matrix @ inverse(change)
+
+
 def apply(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
     """One point or (N, 3) points, moved. The result is float64."""
     if np.array_equal(matrix, np.eye(4)):

@@ -69,8 +69,11 @@ def surface_points(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
 
 def area_vectors(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     """(F, 3): each triangle's normal times its area."""
-    first, second, third = (vertices.take(corner, axis=0) for corner in triangles.T)
-    return np.cross(second - first, third - first) / 2
+    vectors = np.empty((len(triangles), 3), np.result_type(vertices, np.float32))
+    for result, part in zip(chunks(vectors), chunks(triangles), strict=True):
+        first, second, third = (vertices.take(corner, axis=0) for corner in part.T)
+        result[:] = np.cross(second - first, third - first) / 2
+    return vectors
 
 
 def vertex_normals(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:

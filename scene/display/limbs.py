@@ -7,12 +7,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ...core.body import directions
 from ...core.errors import InputError
 from ...core.limbs import Joint, same_limbs
+from ...core.rigging.limbs import moved
+from ...core.rigging.tracking import Tracker
+from ...core.shape.mesh import unit
 from ..figure.figure import Figure
-from ..rig import flesh, limbs
-from ..rig.joints import to_world
-from ..rig.tracking import Tracker
+from ..rig import limbs
 from .colours import Tint
 
 BONE, CHOSEN, IMAGE, ARROW = (0.25, 0.8, 0.45), (0.95, 1.0, 0.95), (0.35, 0.5, 0.42), (1.0, 0.85, 0.1)
@@ -47,10 +49,10 @@ sketch: tuple[int | None, list[Joint]] | None = None
 
 def seen(figure: Figure) -> list[Seen]:
     """One for each of `limbs.limbs_of`."""
-    posed, matrix, found = figure.shown(), to_world(figure), []
+    posed, matrix, found = figure.shown(), figure.to_world(), []
     for tracker in _trackers_of(figure):
         motions = list(matrix @ tracker.joint_motions(tracker.motions(posed)))
-        found.append(Seen(list(map(limbs.moved, tracker.limb.joints, motions)), motions))
+        found.append(Seen(list(map(moved, tracker.limb.joints, motions)), motions))
     return found
 
 
@@ -61,7 +63,7 @@ def solids(figure: Figure) -> Tint | None:
         trackers = _trackers_of(figure)
     except InputError:
         trackers = []  # the panel says why
-    posed, matrix = figure.shown() if trackers else figure.vertices, to_world(figure)
+    posed, matrix = figure.shown() if trackers else figure.vertices, figure.to_world()
     number, sketched = sketch or (None, [])
     pieces = []
     for index, tracker in enumerate(trackers):
@@ -88,7 +90,7 @@ def _trackers_of(figure: Figure) -> list[Tracker]:
     now, known = limbs.limbs_of(figure), _trackers.get(figure, [])
     if not same_limbs(now, [tracker.limb for tracker in known]):
         alike = [next((each for each in known if same_limbs([each.limb], [limb])), None) for limb in now]
-        known = _trackers[figure] = [each or Tracker(figure, limb) for each, limb in zip(alike, now, strict=True)]
+        known = _trackers[figure] = [each or Tracker(figure.body, limb) for each, limb in zip(alike, now, strict=True)]
     return known
 
 
@@ -115,8 +117,8 @@ def _revolved(
 ) -> tuple[np.ndarray, np.ndarray]:
     """What faces back is dark, so an arrow seen end-on shows its way."""
     heights, widths = np.transpose(outline)
-    axis = flesh.unit(axis)
-    rings = start + heights[:, None, None] * axis + widths[:, None, None] * flesh.spokes(axis, sides)
+    axis = unit(axis)
+    rings = start + heights[:, None, None] * axis + widths[:, None, None] * directions.around(axis, sides)
     turned = np.roll(rings, -1, axis=1)
     halves = [rings[:-1], turned[:-1], turned[1:]], [rings[:-1], turned[1:], rings[1:]]
     corners = np.concatenate([np.stack(half, axis=2).reshape(-1, 3, 3) for half in halves])

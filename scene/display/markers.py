@@ -51,13 +51,6 @@ def pixels_across(region: bpy.types.Region, center: Vector | np.ndarray, length:
     return (end - start).length if start and end else 0.0
 
 
-def ray(region: bpy.types.Region, pixel: Vector) -> tuple[Vector, Vector]:
-    # An orthographic view starts its rays so far away that single precision loses a small mesh.
-    far = None if region.data.is_perspective else 10 * region.data.view_distance
-    origin = view3d_utils.region_2d_to_origin_3d(region, region.data, pixel, clamp=far)
-    return origin, view3d_utils.region_2d_to_vector_3d(region, region.data, pixel)
-
-
 def at(context: bpy.types.Context, pixel: Vector) -> Marker | None:
     """The marker under a pixel of the region. Of two in one place, the one that is drawn on top."""
     reach, eye = _REACH * context.preferences.system.ui_scale, context.region.data.view_matrix

@@ -6,17 +6,21 @@ sees, yet moving or turning the object changes no number, so the fitted shape st
 
 from functools import cached_property
 from typing import Any
+from weakref import WeakSet
 
 import bpy
 import numpy as np
 
+from ...core.anatomy.symmetry import x_reflection
+from ...core.anatomy.tips import Anatomy
+from ...core.body import extent
+from ...core.body.body import Body
 from ...core.errors import ImplicitArapError, InputError
 from ...core.numerics import affine
 from ...core.process.client import InputMesh
 from . import masks, meshes, mirrors, obstacles, selection, shape_keys, spaces
 
-_STRAY = 0.01  # the share of the area, on each side, that may be specks
-_MOST_SAMPLES = 5000
+_with_body: "WeakSet[Figure]" = WeakSet()
 
 
 class Part:
@@ -105,13 +109,33 @@ class Figure:
     def diagonal(self) -> float:
         """Of the box around the figure, without what is hidden and without specks far from the rest."""
         shown = self.vertices if self.visible_triangles is self.triangles else self.vertices[~self.hidden]
-        low, high = _bulk(self.vertices, self.visible_triangles)
-        reach, columns = np.linalg.norm(high - low), shown.T
-        if any(
-            column.min() < low[axis] - reach or column.max() > high[axis] + reach for axis, column in enumerate(columns)
-        ):
-            columns = shown[((shown >= low - reach) & (shown <= high + reach)).all(axis=1)].T
-        return float(np.linalg.norm([np.ptp(column) for column in columns]))
+        return extent.diagonal(shown, extent.main_box(self.vertices, self.visible_triangles))
+
+    @cached_property
+    def body(self) -> Body:
+        """Of the rest shape. Equal figures share it: each click reads one anew, and a large body takes seconds."""
+        for other in _with_body:
+            has_same_faces = np.array_equal(other.visible_triangles, self.visible_triangles)
+            if has_same_faces and np.array_equal(other.vertices, self.vertices):
+                return other.body
+        body = Body(self.vertices, self.visible_triangles)
+        _with_body.add(self)
+        return body
+
+    @cached_property
+    def anatomy(self) -> Anatomy:
+        return Anatomy(self.body)
+
+    @cached_property
+    def reflections(self) -> list[np.ndarray]:
+        """Those of the lead's Mirror modifiers, in figure space."""
+        return [affine.conjugate(mirror.reflection, self.parts[0].matrix) for mirror in self.parts[0].mirrors]
+
+    @cached_property
+    def x_reflection(self) -> np.ndarray:
+        """That of X Symmetry, in figure space."""
+        matrix, used = self.parts[0].matrix, self.vertices[self.triangles[:, 0]]
+        return affine.conjugate(x_reflection(affine.apply(affine.inverse(matrix), used)), matrix)
 
     @cached_property
     def hidden(self) -> np.ndarray:
@@ -147,6 +171,9 @@ class Figure:
             separate=separate if separate.any() else None,
         )
 
+    def to_world(self) -> np.ndarray:
+        return spaces.world(self.lead) @ affine.inverse(self.parts[0].matrix)
+
     def part(self, obj: bpy.types.Object) -> Part:
         return self.parts[self.objects.index(obj)]
 
@@ -158,9 +185,8 @@ class Figure:
         """For each mesh, how far the engine's result moves its vertices in its own space."""
         offsets = []
         for part in self.parts:
-            moved = affine.apply(
-                affine.compose(affine.inverse(part.matrix)[:3, :3]), posed[part.span] - self.vertices[part.span]
-            )
+            to_mesh = affine.compose(affine.inverse(part.matrix)[:3, :3])
+            moved = affine.apply(to_mesh, posed[part.span] - self.vertices[part.span])
             for mirror in part.mirrors:
                 mirror.keep_seam(moved)
             offsets.append(moved.astype(np.float32))
@@ -195,18 +221,6 @@ class Figure:
         """From a value for each mesh, or one for each of its vertices."""
         pairs = zip(self.parts, values, strict=True)
         return _joined([np.tile(np.broadcast_to(value, len(part.rest)), part.copies) for part, value in pairs])
-
-
-def _bulk(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    """(2, 3): the box that holds nearly all of the surface's area."""
-    corners = vertices[triangles[:: len(triangles) // _MOST_SAMPLES + 1]]
-    areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
-    box, shares = np.empty((2, 3)), np.repeat(areas + 1e-300, 3)
-    for axis, column in enumerate(corners.reshape(-1, 3).T):
-        order = np.argsort(column)
-        summed = np.cumsum(shares[order])
-        box[:, axis] = column[order[np.searchsorted(summed, summed[-1] * np.array([_STRAY, 1 - _STRAY]))]]
-    return box
 
 
 def _matrices(objects: list[bpy.types.Object]) -> list[np.ndarray]:

@@ -10,6 +10,7 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
+from ...core.body.closest import closest_point
 from ...core.errors import InputError
 from ...core.numerics import affine
 from ..figure import landmarks, obstacles, selection, spaces, surface
@@ -183,11 +184,11 @@ def _adopted(figure: Figure, mesh: bpy.types.Object, empty: bpy.types.Object) ->
     to_figure = figure.part(mesh).matrix
     placed = to_figure @ spaces.relative(empty, mesh)
     drawn = empty.empty_display_size * affine.mean_scale(placed)
-    spot = surface.nearest_spot(figure.shown(), figure.triangles, placed[:3, 3])
+    spot = closest_point(figure.shown(), figure.triangles, placed[:3, 3])
     is_sized = empty.empty_display_type == "SPHERE" and spot.distance < drawn < _LARGEST_KEPT_SPHERE * figure.diagonal
     unposing = surface.unposing(figure, placed[:3, 3])
     rest = unposing @ placed
-    spot = surface.nearest_spot(figure.vertices, figure.triangles, rest[:3, 3])
+    spot = closest_point(figure.vertices, figure.triangles, rest[:3, 3])
     radius = drawn if is_sized else surface.suited_radius(figure, spot.position)
     if not is_sized and spot.distance > radius / 2:
         rest[:3, 3] = spot.position

@@ -7,15 +7,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from mathutils.kdtree import KDTree
 
+from ...core.body.closest import closest_point
 from ...core.handles import Handle
 from ...core.numerics import affine
-from ..figure import mirrors, surface
 from ..figure.figure import Figure
 from . import winding
 from .transforms import is_pin, translation, with_motion
 
-# Live asks for the same plane and the same images at every move.
-_planes: WeakKeyDictionary[Figure, np.ndarray] = WeakKeyDictionary()
+# Live asks for the same images at every move.
 _reaching: WeakKeyDictionary[Figure, set[tuple[float, ...]]] = WeakKeyDictionary()
 _images: WeakKeyDictionary[Figure, dict[bytes, np.ndarray]] = WeakKeyDictionary()
 
@@ -28,23 +27,13 @@ def mirrored(figure: Figure, handles: list[Handle], is_left_alone: Callable[[int
 
 def planes(figure: Figure) -> list[tuple[np.ndarray, bool]]:
     """Each reflection that applies, in figure space, and whether it is a modifier's."""
-    lead = figure.parts[0]
-    found = [(lead.matrix @ mirror.reflection @ affine.inverse(lead.matrix), True) for mirror in lead.mirrors]
-    return [*found, (x_reflection(figure), False)] if figure.lead.implicit_arap.symmetry else found
-
-
-def x_reflection(figure: Figure) -> np.ndarray:
-    """That of X Symmetry, in figure space."""
-    if figure not in _planes:
-        matrix, used = figure.parts[0].matrix, figure.vertices[figure.triangles[:, 0]]
-        reflection = mirrors.x_reflection(affine.apply(affine.inverse(matrix), used))
-        _planes[figure] = matrix @ reflection @ affine.inverse(matrix)
-    return _planes[figure]
+    found = [(reflection, True) for reflection in figure.reflections]
+    return [*found, (figure.x_reflection, False)] if figure.lead.implicit_arap.symmetry else found
 
 
 def _require_surface(figure: Figure, twin: Handle) -> None:
     known, key = _reaching.setdefault(figure, set()), (*twin.center.round(6), twin.radius)
-    if key not in known and surface.nearest_spot(figure.vertices, figure.triangles, twin.center).distance > twin.radius:
+    if key not in known and closest_point(figure.vertices, figure.triangles, twin.center).distance > twin.radius:
         raise twin.error(
             f"lands off the mesh: {figure.lead.name!r} is not symmetric in X, about its origin or its middle. "
             "Put the origin on the plane of symmetry (Object > Set Origin), or switch X Symmetry off."

@@ -9,10 +9,11 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.limbs import Joint, Limb
 from ...core.numerics import affine
+from ...core.rigging.limbs import coincide, transformed
+from ...core.shape.mesh import unit
 from ..figure import landmarks
 from ..figure.figure import Figure
 from ..handles import symmetry
-from .flesh import unit
 
 
 def entries(objects: Iterable[bpy.types.Object]) -> list[bpy.types.PropertyGroup]:
@@ -53,32 +54,6 @@ def write(figure: Figure, entry: bpy.types.PropertyGroup, limb: Limb) -> None:
         if joint.apex is not None:
             stored.apex, stored.is_hinge = joint.apex, True
     entry.name = limb.name
-
-
-def transformed(limb: Limb, matrix: np.ndarray) -> Limb:
-    return replace(limb, joints=[moved(joint, matrix) for joint in limb.joints])
-
-
-def moved(joint: Joint, matrix: np.ndarray) -> Joint:
-    apex = None if joint.apex is None else unit(matrix[:3, :3] @ joint.apex)
-    radius = joint.radius * affine.mean_scale(matrix)
-    return replace(joint, center=affine.apply(matrix, joint.center), radius=radius, apex=apex)
-
-
-def coincide(one: Limb, other: Limb) -> bool:
-    """Whether the two run through the same flesh: most bones of the one have their middle in the other."""
-    ends = centers(other)
-    starts, vectors = ends[:-1], np.diff(ends, axis=0)
-    radii = np.array([joint.radius for joint in other.joints])
-    offsets = ((centers(one)[1:] + centers(one)[:-1]) / 2)[:, None] - starts
-    along = (offsets * vectors).sum(axis=2) / (vectors * vectors).sum(axis=1)
-    gaps = np.linalg.norm(offsets - along[:, :, None] * vectors, axis=2)
-    within = (along >= 0) & (along <= 1) & (gaps < radii[:-1] + along * np.diff(radii))
-    return bool(within.any(axis=1).mean() > 0.5)
-
-
-def centers(limb: Limb) -> np.ndarray:
-    return np.array([joint.center for joint in limb.joints])
 
 
 def _to_figure(figure: Figure, mesh: bpy.types.Object) -> np.ndarray:

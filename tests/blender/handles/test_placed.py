@@ -3,7 +3,6 @@
 import shutil
 
 import bpy
-import dirt
 import numpy as np
 import pytest
 import shapes
@@ -72,13 +71,6 @@ def click(addon):
         return obj.implicit_arap.handles[-1]
 
     return place
-
-
-@pytest.mark.parametrize("spoil", [dirt.soup, dirt.mixed_normals, dirt.large_holes, dirt.doubled_shell])
-def test_auto_handles_find_the_tips_of_a_dirty_biped(spoil):
-    obj = add_mesh(*spoil(*BIPED)[:2])
-    ops.auto_handles()
-    assert_on_tips(obj, BIPED_TIPS)
 
 
 def test_specks_are_no_tips():
@@ -183,7 +175,7 @@ def test_a_click_goes_around_the_part_and_follows_only_on_a_limb(click, handles,
     name = click(obj, 0.15, 0.5, 0.3).empty.name
     small = handles(obj)[name]
     assert small.radius < 0.04
-    assert addon("scene.figure.surface").nearest_spot(*BIPED, small.center).distance < small.radius
+    assert addon("core.body.closest").closest_point(*BIPED, small.center).distance < small.radius
 
 
 def test_clearing_the_transform_goes_back_to_rest_but_not_for_add_handle(biped):

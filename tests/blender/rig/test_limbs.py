@@ -110,12 +110,12 @@ def test_a_radius_is_measured_and_a_bent_limb_bends_on_the_way_it_is_bent(addon)
 
 @pytest.mark.parametrize("sight", [(0, -1, 0), (-1, 0, 0)])
 def test_clicks_find_the_middle_of_a_leg_also_at_its_hip_and_the_knee_points_at_them(addon, sight):
-    joints = addon("scene.rig.joints")
+    editing = addon("scene.rig.editing")
     figure = addon("scene.figure.figure").Figure([add_mesh(*FORK)])
     bpy.context.view_layer.update()
     wanted, sight = np.array([[0.3, 0, 0.25], KNEE, ANKLE]), Vector(sight)
-    clicks = [joints.click(figure, Vector(point) - 5 * sight, sight) for point in wanted]
-    found = joints.chain(joints.clicked(figure, clicks))
+    clicks = [editing.click(figure, Vector(point) - 5 * sight, sight) for point in wanted]
+    found = addon("core.rigging.joints").from_clicks(figure.body, clicks)
     assert furthest(np.array([joint.center for joint in found]), wanted) < 0.05
     assert [joint.radius for joint in found] == pytest.approx([0.22] * 3, abs=0.04)
     assert found[1].apex @ sight < -0.99

@@ -4,9 +4,10 @@ from collections import Counter
 
 import numpy as np
 
+from .symmetry import asymmetry
 from .tips import Anatomy
 
-FOOT, HAND = "Foot", "Hand"
+TRUNK, FOOT, HAND = "Trunk", "Foot", "Hand"
 _X, _Y, _Z = np.eye(3)
 _DIRECTIONS = (("Left", "Right"), ("Front", "Back"), ("Bottom", "Top"))  # as Blender's views are named
 _GROUND = 0.25  # feet end within this share of the trunk's height above the lowest
@@ -23,10 +24,10 @@ def tip_names(anatomy: Anatomy, to_world: np.ndarray) -> list[str]:
     # Many files have Y up, and Blender then shows the creature lying on its back.
     readings = []
     for up, level in ((_Z, _Y), (_Y, _Z)):
-        side = min((_X, level), key=lambda axis: anatomy.asymmetry(to_world.T @ axis))
+        side = min((_X, level), key=lambda axis: asymmetry(anatomy.voxels, to_world.T @ axis))
         names = _as_creature(anatomy, places, points, up, np.cross(side, up))
-        stance = -np.mean([places[index] @ up for index, name in names.items() if FOOT in name] or 0)
-        readings.append((len(names), stance, names))
+        leg_length = -np.mean([places[index] @ up for index, name in names.items() if FOOT in name] or 0)
+        readings.append((len(names), leg_length, names))
     known = max(readings, key=lambda reading: reading[:2])[2]  # the one that names most, on the longest legs
     return _numbered([known.get(index) or _direction(place) for index, place in enumerate(places)], places)
 
@@ -56,15 +57,16 @@ def _as_creature(
     if tails := [index for index in central if index != head and ahead[index] < -anatomy.depth]:
         names[max(tails, key=lambda index: tips[index].reach)] = "Tail"
     middle = (aside[feet].min() + aside[feet].max()) / 2
-    for side, sign in ((".L", 1), (".R", -1)):
-        for foot in (index for index in feet if sign * (aside[index] - middle) > 0):
-            row = "" if is_upright or len(feet) > 4 else "Front " if ahead[foot] > ahead[feet].mean() else "Hind "
-            names[foot] = row + FOOT + side
+    has_rows = not is_upright and len(feet) <= 4
+    has_sides = is_upright or len(feet) != 2  # or each pair has grown together
+    for foot in feet:
+        row = "Front " if ahead[foot] > ahead[feet].mean() else "Hind "
+        side = ".L" if aside[foot] > middle else ".R"
+        names[foot] = (row if has_rows else "") + FOOT + (side if has_sides else "")
+    for side, sign in (".L", 1), (".R", -1):
         arms = [index for index in others if index not in central and sign * aside[index] > 0]
         if arms and is_upright:
             names[max(arms, key=lambda index: tips[index].reach)] = HAND + side
-    if len(feet) == 2 and not is_upright:  # each pair has grown together
-        names |= {foot: names[foot].partition(".")[0] for foot in feet if foot in names}
     return names if 2 * len(names) > len(tips) else {}
 
 

@@ -1,0 +1,1 @@
+"""Bones and joints, fitted into a body. Only numpy."""
