@@ -62,7 +62,7 @@ def _points(folder: Path, name: str) -> np.ndarray:
     path = next(filter(os.path.exists, spellings), spellings[0])
     with named_in_errors(path):
         text = as_utf8(read_bytes(path))
-        tokens = Tokens(text, 0, len(text), b",;")
+        tokens = Tokens(text, 0, len(text), b',;"')
         wrong = tokens.first[tokens.counts != 3]
         if len(wrong):
             raise tokens.error(wrong[0], "is not the three numbers x y z, with decimal points")
