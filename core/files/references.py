@@ -11,6 +11,11 @@ def find_file(folder: Path, name: str) -> Path | None:
     return next(filter(os.path.isfile, (folder / name, folder / name.replace("\\", "/"))), None)
 
 
+def is_within(file: Path, folder: Path) -> bool:
+    """Whether the file really lies in `folder` or below it, whatever links lead to either."""
+    return file.resolve().is_relative_to(folder.resolve())
+
+
 def relative_path(file: Path, folder: Path) -> str | None:
     """The relative path from `folder`; None from another Windows drive."""
     try:

@@ -1,4 +1,4 @@
-"""A document and its buffers on disk: one binary .glb, or the JSON of a .gltf and what it names."""
+"""A document on disk: one binary .glb, or the JSON of a .gltf, and the files that it names."""
 
 import base64
 import json
@@ -11,12 +11,17 @@ from urllib.parse import quote, unquote
 
 from .... import limits
 from ....errors import InputError
-from ...reading import as_utf8, cut_off, damaged, decoded, named_in_errors, read_bytes
-from ...references import find_file, relative_path
+from ...reading import as_utf8, cut_off, damaged, decoded, read_bytes
+from ...references import find_file, is_within, relative_path
 from .document import Gltf
+from .usage import objects_in
 
 _HEAD = struct.Struct("<4sIII4s")
 _CHUNK = struct.Struct("<I4s")
+
+
+class _WholeFloat(int):
+    """A number such as 1.0. The specification lets it be an index or a count, and it is written as a float again."""
 
 
 def read_document(path: Path) -> tuple[dict[str, Any], int | None]:
@@ -40,60 +45,48 @@ def read_document(path: Path) -> tuple[dict[str, Any], int | None]:
     return document, end
 
 
-def stated_bytes(document: dict[str, Any], path: Path) -> int:
-    """The most that the buffers can hold, from the sizes of the files alone."""
-    files = {_file(buffer["uri"], path.parent) for buffer in document.get("buffers", []) if buffer.get("uri")}
-    return sum(file.stat().st_size for file in {path, *files} if file)
+def binary_chunk(path: Path, start: int | None, most_bytes: int) -> bytes:
+    if start is None:
+        return b""
+    data = read_bytes(path, min(start + _CHUNK.size + most_bytes, path.stat().st_size))
+    length, _ = _CHUNK.unpack(data[start : start + _CHUNK.size].ljust(_CHUNK.size, b"\0"))
+    return data[start + _CHUNK.size : start + _CHUNK.size + length]
 
 
-def read_buffers(document: dict[str, Any], path: Path, chunk_start: int | None) -> bytes:
-    """All buffers end to end. The document is changed to have just that one."""
-    pieces: list[bytes] = []
-    spans, total = [], 0
-    for buffer in document.get("buffers", []):
-        if not (uri := buffer.get("uri")):
-            data = _binary_chunk(path, chunk_start) if not pieces else b""
-        elif file := _file(uri, path.parent):
-            with named_in_errors(file):
-                data = read_bytes(file)
-        else:
-            data = base64.b64decode(unquote(uri.partition(",")[2]) + "==")
-        pieces += [data, bytes(-len(data) % 4)]
-        spans.append((total, len(data)))
-        total += len(data) + len(pieces[-1])
-    for view in document.get("bufferViews", []):
-        (start, length), inner = spans[view["buffer"]], view.get("byteOffset", 0)
-        if not 0 <= inner <= length - view["byteLength"]:
-            raise cut_off()
-        view.update({"buffer": 0} | ({"byteOffset": start + inner} if start else {}))
-    document["buffers"] = [{key: value for key, value in document["buffers"][0].items() if key != "uri"}]
-    return b"".join(pieces)
+def named_file(uri: str, folder: Path) -> Path | None:
+    # Some exporters do not escape names.
+    return None if uri.startswith("data:") else find_file(folder, unquote(uri)) or find_file(folder, uri)
 
 
-def point_at_files(tree: Any, old_folder: Path, new_folder: Path) -> None:
+def relink_files(document: dict[str, Any], old_folder: Path, new_folder: Path) -> None:
     """Changes each `uri` in a document, so that it finds its file from `new_folder`."""
-    pending = [tree] if old_folder.resolve() != new_folder.resolve() else []
-    while pending:
-        entry = pending.pop()
-        if isinstance(entry, list):
-            pending += entry
-        elif isinstance(entry, dict):
-            pending += [value for key, value in entry.items() if key != "extras"]
-            if isinstance(uri := entry.get("uri"), str) and (file := _named(uri, old_folder)):
-                way = relative_path(file, new_folder)
-                entry["uri"] = quote(way) if way else _embedded(read_bytes(file), mimetypes.guess_type(file.name)[0])
+    if old_folder.resolve() == new_folder.resolve():
+        return
+    linked_buffers = set(map(id, document["buffers"]))
+    for entry in objects_in(document):
+        file = named_file(entry["uri"], old_folder) if isinstance(entry.get("uri"), str) else None
+        if file is None:
+            continue
+        if path := relative_path(file, new_folder):
+            entry["uri"] = quote(path)
+        elif is_within(file, old_folder) and id(entry) not in linked_buffers:  # an image on another Windows drive
+            entry["uri"] = _embedded(read_bytes(file), mimetypes.guess_type(file.name)[0])
+        else:
+            entry["uri"] = quote(file.absolute().as_posix(), safe="/:")
 
 
 def serialized(gltf: Gltf, suffix: str) -> Iterator[bytes]:
     """One file, so that it appears whole or not at all: a .gltf embeds its buffer."""
-    buffer = gltf.document.setdefault("buffers", [{}])[0]
+    document = _with_floats(gltf.document)
+    buffer = document.setdefault("buffers", [{}])[0]
     buffer["byteLength"] = len(gltf.binary)
     if suffix == ".gltf":
         buffer["uri"] = _embedded(gltf.binary, None)
-        yield json.dumps(gltf.document, indent=1).encode()
+        yield json.dumps(document, indent=1).encode()
         return
-    text = json.dumps(gltf.document, separators=(",", ":")).encode()
-    text, padding = text + b" " * (-len(text) % 4), bytes(-len(gltf.binary) % 4)
+    text = json.dumps(document, separators=(",", ":")).encode()
+    text += b" " * (-len(text) % 4)
+    padding = bytes(-len(gltf.binary) % 4)
     length = _HEAD.size + len(text) + _CHUNK.size + len(gltf.binary) + len(padding)
     limits.require_at_most(length, 2**32 - 1, "bytes of GLB", "Write a PLY file.")
     yield _HEAD.pack(b"glTF", 2, length, len(text), b"JSON") + text
@@ -103,31 +96,21 @@ def serialized(gltf: Gltf, suffix: str) -> Iterator[bytes]:
 
 
 def _number(digits: str) -> float:
-    """The specification lets an index or a count be written as 1.0."""
-    return int(value) if (value := float(digits)).is_integer() and abs(value) < 2**53 else value
+    value = float(digits)
+    return _WholeFloat(value) if value.is_integer() and not digits.startswith("-") and value < 2**53 else value
+
+
+def _with_floats(tree: Any) -> Any:
+    if isinstance(tree, dict):
+        return {key: _with_floats(value) for key, value in tree.items()}
+    if isinstance(tree, list):
+        return [_with_floats(value) for value in tree]
+    return float(tree) if isinstance(tree, _WholeFloat) else tree
 
 
 def _require_version(version: Any) -> None:
     if str(version).partition(".")[0] != "2":
         raise InputError(f"It is glTF version {version}. Export it as glTF 2.0.")
-
-
-def _binary_chunk(path: Path, start: int | None) -> bytes:
-    data = b"" if start is None else read_bytes(path)[start:]
-    length, _ = _CHUNK.unpack(data[: _CHUNK.size].ljust(_CHUNK.size, b"\0"))
-    return data[_CHUNK.size : _CHUNK.size + length]
-
-
-def _named(uri: str, folder: Path) -> Path | None:
-    # Some exporters do not escape names.
-    return None if uri.startswith("data:") else find_file(folder, unquote(uri)) or find_file(folder, uri)
-
-
-def _file(uri: str, folder: Path) -> Path | None:
-    """The file of a buffer; None if the buffer is embedded."""
-    if not (file := _named(uri, folder)) and not uri.startswith("data:"):
-        raise InputError(f"Its geometry is in another file, {unquote(uri)[:200]}, which is missing. Put it beside it.")
-    return file
 
 
 def _embedded(data: bytes | bytearray, media_type: str | None) -> str:

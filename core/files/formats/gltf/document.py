@@ -1,5 +1,6 @@
-"""A glTF document, and the arrays in its one buffer."""
+"""A glTF document, and the arrays in its buffers."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,39 @@ _VERTEX_BUFFER, _INDEX_BUFFER = 34962, 34963
 
 
 class Gltf:
-    def __init__(self, document: dict[str, Any], binary: bytes | bytearray) -> None:
-        self.document, self.binary = document, binary
-        self._overwritten: bytearray | None = None  # not 0 where a new value is stored
+    """Buffer 0, `binary`, is written with the document. Any others are files that it links to, and are only read."""
+
+    def __init__(self, document: dict[str, Any]) -> None:
+        self.document = document
+        self.buffers: list[bytes | bytearray] = [bytearray()]
+        self._taken = bytearray()  # not 0 where `binary` holds a new value, or an old one that must stay
+
+    @property
+    def binary(self) -> bytearray:
+        assert isinstance(self.buffers[0], bytearray)
+        return self.buffers[0]
+
+    def editable(self, kept_views: set[int]) -> "Gltf":
+        """A copy, in which `replace` leaves the bytes of `kept_views` as they are."""
+        other = Gltf(copy.deepcopy(self.document))
+        other.buffers = [self.binary.copy(), *self.buffers[1:]]
+        other._taken = bytearray(len(self.binary))
+        for view in (self.item("bufferViews", index) for index in kept_views):
+            if view["buffer"] == 0:
+                start = view.get("byteOffset", 0)
+                np.frombuffer(other._taken, np.uint8)[start : start + view["byteLength"]] = 1
+        return other
 
     def item(self, kind: str, index: Any) -> Any:
         """Entry `index` of one of the document's lists."""
-        if not 0 <= index < len(self.document[kind]):
-            raise IndexError(f"{kind} has no entry {index}")
+        if not (isinstance(index, int) and 0 <= index < len(self.document[kind])):
+            raise IndexError(f"{kind} has no entry {index!r}")
         return self.document[kind][index]
+
+    def is_linked(self, index: int) -> bool:
+        """Whether an accessor has its values in another file."""
+        accessor = self.item("accessors", index)
+        return "bufferView" in accessor and self.item("bufferViews", accessor["bufferView"])["buffer"] != 0
 
     def array(self, index: int, width: int) -> np.ndarray:
         """The (count, width) values of an accessor."""
@@ -30,7 +55,8 @@ class Gltf:
         count, kind = accessor["count"], _DTYPES[accessor["componentType"]]
         if _WIDTHS[accessor["type"]] != width:
             raise ValueError(f"accessor {index} is a {accessor['type']}")
-        if count > len(self.binary):  # also one without a buffer view has an entry for each vertex of a real mesh
+        # Also one without a buffer view has an entry for each vertex of a real mesh.
+        if count > max(map(len, self.buffers)):
             raise cut_off()
         limits.require_at_most(count * width, 3 * limits.MAX_TRIANGLES, "numbers", "Decimate the mesh or split it.")
         values = (
@@ -42,15 +68,14 @@ class Gltf:
             values[places[:, 0]] = self._view(sparse["values"], kind, sparse["count"], width)
         return np.maximum(values / np.iinfo(kind).max, -1) if accessor.get("normalized") else values
 
-    def replace(self, index: int, values: np.ndarray, in_place: bool) -> int:
+    def replace(self, index: int, values: np.ndarray) -> int:
         """The accessor of `values`: `index` itself if it may be, holds plain floats and has no new ones yet."""
         accessor = self.item("accessors", index)
         if "bufferView" not in accessor:
             return self._append_sparse(values)
-        if not in_place or accessor["componentType"] != _FLOAT or "sparse" in accessor:
+        if self.is_linked(index) or accessor["componentType"] != _FLOAT or "sparse" in accessor:
             return self.append(values)
-        self._overwritten = self._overwritten or bytearray(len(self.binary))
-        marks = self._view(accessor, "i4", len(values), values.shape[1], self._overwritten)
+        marks = self._view(accessor, "i4", len(values), values.shape[1], self._taken)
         if marks.any():
             return self.append(values)
         marks[:] = -1
@@ -81,9 +106,9 @@ class Gltf:
 
     def _stored(self, values: np.ndarray, component: int, **use: int) -> int:
         data = values.astype(_DTYPES[component]).tobytes()
-        self.binary += bytes(-len(self.binary) % 4)
+        self.binary.extend(bytes(-len(self.binary) % 4))
         view = self.add("bufferViews", {"buffer": 0, "byteOffset": len(self.binary), "byteLength": len(data)} | use)
-        self.binary += data
+        self.binary.extend(data)
         return view
 
     def _view(
@@ -98,7 +123,7 @@ class Gltf:
             raise ValueError("an accessor reaches outside its buffer view")
         if inner + (count - 1) * stride + size * width > view["byteLength"]:
             raise cut_off()
-        return np.ndarray((count, width), kind, within or self.binary, start + inner, (stride, size))
+        return np.ndarray((count, width), kind, within or self.buffers[view["buffer"]], start + inner, (stride, size))
 
 
 def _bounds(values: np.ndarray) -> dict[str, list[float]]:

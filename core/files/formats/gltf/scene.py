@@ -1,6 +1,5 @@
 """What a viewer shows of a glTF document: its scene's nodes, with their skins and morph weights."""
 
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,16 +10,12 @@ from ....errors import InputError, warn
 from ...mesh import no_faces, strip_triangles
 from ...reading import cut_off
 from .document import Gltf
+from .usage import UNDERSTOOD_EXTENSIONS
 
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 _COMPRESSION = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression")
 _INSTANCING = "EXT_mesh_gpu_instancing"
 _PLACING = ("POSITION", "JOINTS", "WEIGHTS")  # the attributes that say where a vertex is shown
-# Those that are applied here, and those that change no geometry and are passed on as they are.
-_UNDERSTOOD = re.compile(
-    r"KHR_(mesh_quantization|node_visibility|animation_pointer|xmp\w*)"
-    r"|(KHR|EXT|MSFT|ADOBE)_(materials|texture|lights|packing)_\w+"
-)
 
 
 @dataclass
@@ -155,7 +150,7 @@ class Scene:
                 raise InputError(f"Its geometry is compressed with {name}. Export it without compression.")
         if _INSTANCING in used:
             raise InputError(f"It shows copies of a mesh with {_INSTANCING}. Export it without GPU instances.")
-        if unknown := [name for name in required if not _UNDERSTOOD.fullmatch(name)]:
+        if unknown := [name for name in required if not UNDERSTOOD_EXTENSIONS.fullmatch(name)]:
             raise InputError(f"It requires {', '.join(unknown)}, which this program does not apply. Export it without.")
         if "MSFT_lod" in used:
             warn("Only the finest level of MSFT_lod is posed. Make the other levels again from the result.")
@@ -163,6 +158,10 @@ class Scene:
 
 def primitives_of(gltf: Gltf, node: int) -> list[dict[str, Any]]:
     return gltf.item("meshes", gltf.item("nodes", node)["mesh"])["primitives"]
+
+
+def has_faces(primitive: dict[str, Any]) -> bool:
+    return _mode(primitive) in (_TRIANGLES, _STRIP, _FAN)
 
 
 def _mode(primitive: dict[str, Any]) -> int:

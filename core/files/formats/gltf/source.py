@@ -12,9 +12,10 @@ from ...mesh import Mesh, Source, triangle_mesh
 from ...normals import rotated_directions, vertex_rotations
 from ...precision import fits_float32, is_far, require_float32
 from ...reading import damaged
-from .container import point_at_files, read_buffers, read_document, serialized, stated_bytes
+from .buffers import Buffers, drop_unused_links
+from .container import read_document, relink_files, serialized
 from .document import Gltf
-from .scene import Part, Scene, primitives_of
+from .scene import Part, Scene, has_faces, primitives_of
 
 _WIDTHS = {"POSITION": 3, "NORMAL": 3, "TANGENT": 4}
 _FLAT = 1e-6  # a transform that shrinks one direction by more than this cannot be undone in float32
@@ -25,13 +26,15 @@ class GltfSource(Source):
         self._folder = path.parent
         try:
             document, chunk_start = read_document(path)
-            self._gltf = Gltf(document, b"")
-            self._scene = scene = Scene(self._gltf)
-            scene.require_size(stated_bytes(document, path))
-            self._gltf.binary = read_buffers(document, path, chunk_start)
+            self._gltf = Gltf(document)
+            self._scene = Scene(self._gltf)
+            buffers = Buffers(self._gltf, path, chunk_start)
+            self._scene.require_size(buffers.stored_bytes)
+            buffers.load()
             self._spans: list[slice] = []  # of each part among the mesh's vertices
             self.mesh = self._joined()
-            self._kept_meshes, self._kept_views = self._not_shown()
+            self._kept_meshes, hidden_views = self._not_shown()
+            self._kept_views = hidden_views | buffers.aliased_views
         except InputError:
             raise
         except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
@@ -40,7 +43,7 @@ class GltfSource(Source):
 
     def posed(self, vertices: np.ndarray, destination: Path) -> Iterator[bytes]:
         scene = self._scene
-        gltf = Gltf(copy.deepcopy(self._gltf.document), bytearray(self._gltf.binary))
+        gltf = self._gltf.editable(self._kept_views)
         nodes: dict[int, list[tuple[Part, slice]]] = {}
         for part, span in zip(scene.parts, self._spans, strict=True):
             nodes.setdefault(part.node, []).append((part, span))
@@ -56,7 +59,8 @@ class GltfSource(Source):
                 self._store(gltf, part, posed - offset, turn)
             if offset.any():
                 _move_mesh_to_child(gltf, node, offset)
-        point_at_files(gltf.document, self._folder, destination.parent)
+        drop_unused_links(gltf)
+        relink_files(gltf.document, self._folder, destination.parent)
         return serialized(gltf, destination.suffix.lower())
 
     def _joined(self) -> Mesh:
@@ -88,7 +92,7 @@ class GltfSource(Source):
                 for primitive in primitives_of(gltf, index):
                     for holder, name, _ in _posed_attributes(primitive):
                         views.add(gltf.item("accessors", holder[name]).get("bufferView"))
-        return meshes, views
+        return meshes, views - {None}
 
     def _in_mesh_space(self, part: Part, shifts: np.ndarray, turns: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """In the mesh's own space: the vertices that its node or its joints take to the pose, and how each turned."""
@@ -132,9 +136,10 @@ class GltfSource(Source):
                         values[:, :3] = rotated_directions(
                             values[:, :3], scene.morphed(part), posed, triangles, triangles
                         )
-                    in_place = gltf.item("accessors", old).get("bufferView") not in self._kept_views
-                    stored[key] = gltf.replace(old, values, in_place)
+                    stored[key] = gltf.replace(old, values)
                 holder[name] = stored[key]
+            if has_faces(primitive) and "indices" in primitive and gltf.is_linked(primitive["indices"]):
+                primitive["indices"] = gltf.append(self._gltf.array(primitive["indices"], 1))
 
 
 def _posed_attributes(primitive: dict[str, Any]) -> list[tuple[dict[str, int], str, int]]:
@@ -180,7 +185,7 @@ def content(mesh: Mesh, suffix: str) -> Iterator[bytes]:
     require_float32(vertices, mesh.triangles)
     node = {"mesh": 0} | ({"translation": offset.tolist()} if offset.any() else {})
     asset = {"version": "2.0", "generator": "Implicit-ARAP"}
-    gltf = Gltf({"asset": asset, "scene": 0, "scenes": [{"nodes": [0]}], "nodes": [node]}, bytearray())
+    gltf = Gltf({"asset": asset, "scene": 0, "scenes": [{"nodes": [0]}], "nodes": [node]})
     positions = gltf.append(vertices)
     indices = gltf.append(mesh.triangles.reshape(-1, 1))
     gltf.add("meshes", {"primitives": [{"attributes": {"POSITION": positions}, "indices": indices}]})
