@@ -6,8 +6,9 @@ from functools import partial
 from pathlib import Path
 
 from ..mesh import Mesh, Source
-from . import npy, obj, off, ply, stl, three_mf
+from . import npy, obj, off, ply, stl
 from .gltf import source as gltf
+from .three_mf import source as three_mf
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import pytest
 import shapes
 import trimesh
 from implicit_arap import ImplicitArapWarning, InputError
+from implicit_arap.files.formats.three_mf import source as three_mf
 from implicit_arap.files.meshes import read_mesh, write_mesh, write_posed
 from samples import TRIANGLES, VERTICES, house_object, model_3mf, package_3mf, relationships, saved
 
@@ -80,3 +81,55 @@ def test_slips_that_slicers_pass_over(tmp_path):
     )
     np.testing.assert_array_equal(read_mesh(source).triangles, TRIANGLES)
     assert contents(posed(source)) == contents(source)
+
+
+def group(number, children, path=""):
+    components = "".join(f'<component objectid="{child}"{path}/>' for child in children)
+    return f'<object id="{number}"><components>{components}</components></object>'
+
+
+def nested(levels, copies):
+    return house_object(1) + "".join(group(level + 1, [level] * copies) for level in range(1, levels + 1))
+
+
+def built(resources, *placed, others=None):
+    build = "".join(f'<item objectid="{number}"/>' for number in placed)
+    return package_3mf(model_3mf(resources, build, PRODUCTION), others)
+
+
+def in_two_parts(root, other, placed, name="3D/b.model"):
+    others = {"3D/_rels/a.model.rels": relationships(f"/{name}"), name: model_3mf(other, "", PRODUCTION)}
+    return built(root, placed, others=others)
+
+
+IN_B = ' p:path="/3D/b.model"'
+NESTINGS = {
+    "doubling": (lambda: built(nested(38, 2), 39), "placed objects"),
+    "doubling, not in the build": (lambda: built(nested(38, 2), 1), "placed objects"),
+    "many idle groups": (lambda: built(nested(14, 2) + "".join(group(n, [15]) for n in range(20, 30)), 1), "placed"),
+    "many items": (lambda: built(nested(14, 2), *[15] * 10), "placed objects"),
+    "wide": (lambda: built(nested(1, 100_001), 2), "placed objects"),
+    "deep": (lambda: built(nested(5000, 1), 5001), "levels of components"),
+    "its own component": (lambda: built(group(1, [1]), 1), "component of itself"),
+    "a circle": (lambda: built(group(1, [2]) + group(2, [1]), 1), "component of itself"),
+    "across parts": (lambda: in_two_parts(group(1, [11] * 100, IN_B), nested(10, 2), 1), "placed objects"),
+    "in an oddly named part": (lambda: in_two_parts(house_object(1), nested(38, 2), 1, "B.dat"), "placed objects"),
+    "a circle across parts": (
+        lambda: in_two_parts(group(1, [1], IN_B), group(1, [1], ' p:path="/3d/A.model"'), 1),
+        "component of itself",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", NESTINGS)
+def test_nesting_past_the_limit_is_refused_before_lib3mf_reads_it(tmp_path, monkeypatch, name):
+    monkeypatch.delattr(three_mf, "_read")
+    package, complaint = NESTINGS[name]
+    with pytest.raises(InputError, match=complaint):
+        read_mesh(saved(tmp_path, "a.3mf", package()))
+
+
+@pytest.mark.parametrize(("levels", "copies"), [(60, 1), (3, 4)])
+def test_nesting_within_the_limit_is_read(tmp_path, levels, copies):
+    mesh = read_mesh(saved(tmp_path, "a.3mf", built(nested(levels, copies), levels + 1)))
+    np.testing.assert_array_equal(mesh.vertices, np.tile(VERTICES, (copies**levels, 1)))
