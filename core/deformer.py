@@ -68,9 +68,8 @@ class Deformer:
         **settings: Any,
     ) -> None:
         chosen, listed = Settings.of(**settings), checked_handles(handles)
-        self._start(
-            PoseInput.of(vertices, faces, limbs, mask, stiffness, hidden, separate), listed, chosen, progress or silent
-        )
+        pose_input = PoseInput.of(vertices, faces, limbs, mask, stiffness, hidden, separate)
+        self._start(pose_input, listed, chosen, progress or silent)
 
     @classmethod
     def _of(cls, pose_input: PoseInput, handles: list[Handle], settings: Settings, progress: Progress) -> "Deformer":
@@ -119,12 +118,12 @@ class Deformer:
     def _preview(self, handles: Iterable[Handle], only: np.ndarray | None) -> tuple[np.ndarray, bool]:
         """All vertices or `only` some, and whether more previews would change nothing that shows."""
         listed = checked_handles(handles)
-        return self._guarded(lambda each: (each.preview(listed, only), all(solver.settled for solver in each.solvers)))
+        return self._guarded(lambda islands: islands.preview(listed, only))
 
     def _prepare(self, handles: Iterable[Handle], progress: Progress) -> None:
         """Does ahead of time what the first preview or pose of these handles would wait for."""
         listed = checked_handles(handles)
-        self._guarded(lambda each: each.prepare(listed, progress))
+        self._guarded(lambda islands: islands.prepare(listed, progress))
 
     def _guarded(self, work: Callable[[Islands], Result]) -> Result:
         """If a GPU fails, does `work` again on the CPU."""

@@ -20,14 +20,12 @@ class Constraints:
     """The points at which handles hold a shape. A mask counts as one more handle, and so does each bone."""
 
     points: np.ndarray
-    samples: np.ndarray  # for each point, the sample of the body that it belongs with
+    samples: np.ndarray  # for each point, the sample of the volume that it belongs with
     owners: np.ndarray  # for each point, the number of its handle
     soft: np.ndarray  # for each point, whether it is flesh inside a ball, which need not be met
     on_bone: np.ndarray  # for each point, whether it is on a bone
     oriented: np.ndarray  # for each handle, whether it fixes a rotation
-    added_mass: (
-        np.ndarray
-    )  # for each sample, from 0 to 1: how much to stiffen around it, so that no handle pulls a spike
+    added_mass: np.ndarray  # for each sample, from 0 to 1: how much to stiffen around it, against a spike
     attached: np.ndarray  # the samples of the handles that count as one between loose parts
 
     def ownership(self) -> sparse.csr_array:
@@ -42,8 +40,10 @@ class Pose:
     log_scales: np.ndarray  # likewise, the logarithm of the scale
     scale_shifts: np.ndarray  # for each constraint, the shift that its handle's scale alone would give it
 
-    def same_as(self, other: "Pose") -> bool:
-        return np.array_equal(self.shifts, other.shifts) and np.array_equal(self.turns, other.turns)
+    def common_log_scale(self, oriented: np.ndarray) -> float:
+        """The whole shape grows or shrinks as far as all `oriented` handles do."""
+        stated = self.log_scales[:-1][oriented]
+        return float(np.clip(0, stated.min(), stated.max())) if len(stated) else 0.0
 
 
 class Solver(Protocol):
@@ -53,7 +53,7 @@ class Solver(Protocol):
     def __init__(
         self,
         shape: FittedShape,
-        stiffness: np.ndarray | None,  # from 0 to 1, for each sample of the body
+        stiffness: np.ndarray | None,  # from 0 to 1, for each sample of the volume
         settings: Settings,
         device: torch.device,
         progress: Progress,
@@ -69,4 +69,4 @@ class Solver(Protocol):
         """(V, 3): how the last fit moves the shape's vertices, or `only` some. The caller may change the array."""
 
     def displacements_at(self, points: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        """The same for (N, 3) points, each of which belongs with a sample of the body."""
+        """The same for (N, 3) points, each of which belongs with a sample of the volume."""

@@ -1,4 +1,4 @@
-"""What the solvers share whose network deforms all of space, and not only the body."""
+"""What the solvers share whose network deforms all of space, and not only the shape."""
 
 from dataclasses import replace
 from typing import Generic, TypeVar

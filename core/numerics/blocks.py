@@ -21,28 +21,32 @@ def in_blocks(columns: Tensor, entries: Tensor, width: int, rows: int, batches: 
 
     Blocks that use about as many columns go into the same of the `batches`. It is put together on the CPU.
     """
-    each, device = columns.shape[1], entries.device
-    places = np.flatnonzero((values := entries.cpu().numpy().ravel()) > 0)
-    block, row = np.divmod(places // each, rows)
+    values = entries.cpu().numpy().ravel()
+    places = np.flatnonzero(values > 0)
+    block, row = np.divmod(places // columns.shape[1], rows)
     keys = block * width + columns.cpu().numpy().ravel()[places]
     used = np.zeros((len(columns) // rows, width), bool)
     used.ravel()[keys] = True
-    slots = np.cumsum(used, axis=1, dtype=np.int32)
-    groups = [np.sort(some) for some in np.array_split(np.argsort(slots[:, -1], kind="stable"), batches) if len(some)]
-    sizes, starts, total = [slots[some, -1].max() for some in groups], np.zeros(len(used), np.int64), 0
-    for some, size in zip(groups, sizes, strict=True):
-        starts[some] = total + size * np.arange(len(some))
-        total += size * len(some)
-    dense = np.zeros((total, rows), values.dtype)
+    slots = np.cumsum(used, axis=1, dtype=np.int32)  # from 1: the place of each used column in its block
+    by_size = np.argsort(slots[:, -1], kind="stable")
+    groups = [np.sort(some) for some in np.array_split(by_size, batches) if len(some)]
+
+    # The blocks lie one after the other in one array, batch by batch, each as wide as its batch's widest.
+    sizes = np.zeros(len(used), np.int64)
+    for some in groups:
+        sizes[some] = slots[some, -1].max()
+    order, starts = np.concatenate(groups), np.zeros_like(sizes)
+    starts[order] = np.cumsum(sizes[order]) - sizes[order]
+    dense = np.zeros((sizes.sum(), rows), values.dtype)
     dense.ravel()[(starts[block] + slots.ravel()[keys] - 1) * rows + row] = values[places]
-    return [
-        Blocks(
-            some,
-            torch.as_tensor(np.argsort(~used[some], axis=1, kind="stable")[:, :size].copy(), device=device),
-            torch.as_tensor(dense[starts[some[0]] :][: size * len(some)].reshape(-1, size, rows), device=device),
-        )
-        for some, size in zip(groups, sizes, strict=True)
-    ]
+
+    def batch(some: np.ndarray) -> Blocks:
+        size, start = sizes[some[0]], starts[some[0]]
+        own_columns = np.argsort(~used[some], axis=1, kind="stable")[:, :size].copy()
+        own_entries = dense[start : start + size * len(some)].reshape(-1, size, rows)
+        return Blocks(some, *(torch.as_tensor(part, device=entries.device) for part in (own_columns, own_entries)))
+
+    return [batch(some) for some in groups]
 
 
 def matmul(left: Tensor, right: Tensor) -> Tensor:

@@ -17,36 +17,41 @@ class CholeskyFactor:
     """It is found in float64, and applied in float32 as plain products, which every device is good at."""
 
     def __init__(self, hessian: sparse.bsr_array, device: torch.device) -> None:
-        size, (block, _) = hessian.shape[0], hessian.blocksize
+        size, block = hessian.shape[0], hessian.blocksize[0]
         rows = np.repeat(np.arange(size // block), np.diff(hessian.indptr))
         lowest = np.zeros(size // block, int)
         np.maximum.at(lowest, hessian.indices, rows)
         ends = block * (np.maximum.accumulate(lowest) + 1)
-        left = torch.zeros((0, 0), dtype=torch.float64, device="cpu")  # what earlier panels take off the later ones
+        update = torch.zeros((0, 0), dtype=torch.float64, device="cpu")  # the Schur update from earlier panels
         self._panels: list[tuple[int, int, int, Tensor]] = []
         for low in range(0, size, _PANEL):
             high = min(low + _PANEL, size)
             width, end = high - low, ends[high // block - 1]
             # The matrix is symmetric, so the panel's rows serve as its columns.
-            entries = slice(*hessian.indptr[[low // block, high // block]])
-            ahead = hessian.indices[entries] >= low // block
+            first = low // block
+            entries = np.arange(hessian.indptr[first], hessian.indptr[high // block])
+            entries = entries[hessian.indices[entries] >= first]
             dense = np.zeros((width // block, block, (end - low) // block, block))
-            places = (each[entries][ahead] - low // block for each in (rows, hessian.indices))
-            dense[next(places), :, next(places)] = hessian.data[entries][ahead]
+            dense[rows[entries] - first, :, hessian.indices[entries] - first] = hessian.data[entries]
             panel = torch.from_numpy(dense.reshape(width, -1))
             panel.diagonal().mul_(1 + 1e-11)
-            panel[: len(left), : len(left)] -= left[:width]
+            panel[: len(update), : len(update)] -= update[:width]
             factor, failed = torch.linalg.cholesky_ex(panel[:, :width])
             if failed:
                 raise ArithmeticError(f"The energy leaves coefficient {low + int(failed)} free.")
             identity = torch.eye(width, dtype=torch.float64, device="cpu")
             inverse = torch.linalg.solve_triangular(factor, identity, upper=False)
             beside = matmul(inverse, panel[:, width:])
-            left, earlier = matmul(beside.T, beside), left[width:, width:]
-            left[: len(earlier), : len(earlier)] += earlier
+            earlier = update[width:, width:]
+            update = matmul(beside.T, beside)
+            update[: len(earlier), : len(earlier)] += earlier
             step = torch.cat([inverse, matmul(beside.T, -inverse)]).float()
             step = torch.nn.functional.hardshrink(step, 1e-20)  # denormal numbers slow a CPU down many times
             self._panels.append((low, high, end, step.to(device)))
+
+    def solve(self, forces: Tensor) -> Tensor:
+        """(N, 3): the inverse of H, times (N, 3) forces."""
+        return self.coefficients(self.whitened(forces))
 
     def whitened(self, forces: Tensor) -> Tensor:
         """(3, N): the inverse of L, times (N, 3) forces."""

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-Objective = Callable[[Tensor], tuple[Tensor, Tensor]]  # a flat point to its energy and gradient
+Objective = Callable[[Tensor], tuple[Tensor, Tensor]]  # a point to its energy and gradient
 
 _MEMORY = 12
 _CHECK_EVERY = 10
@@ -18,20 +18,24 @@ _NO_ENERGY = 1e-9
 class LBFGS:
     """Remembers the curvature it has seen, which gives the next frame of a drag a head start."""
 
-    def __init__(self, longest_move: float = torch.inf) -> None:
+    def __init__(self, longest_move: float = torch.inf, tolerance: float = 5e-4) -> None:
         self._longest = longest_move
-        self.settled = 5e-4  # the share of the energy that ten steps must remove for the descent to go on
-        self.came_to_rest = False  # in the last descent
-        self.removed: Tensor | float = 0.0  # the share of the energy that it removed
+        self.tolerance = tolerance  # the share of the energy that ten steps must remove for the descent to go on
+        self.converged = False  # in the last descent
         self._pairs: Tensor | None = None  # (2, memory, N): moves, and the changes of the gradient that they made
         self._scale: Tensor | float = 0.3
 
     def minimise(
-        self, objective: Objective, point: Tensor, steps: int, report: Callable[[float], None], leap: bool = False
+        self,
+        objective: Objective,
+        point: Tensor,
+        steps: int,
+        report: Callable[[float], None],
+        unchecked_step: bool = False,
     ) -> Tensor:
-        """With `leap` it ends on one more step, which is not checked."""
+        """With `unchecked_step` it ends on one more step, whose energy is not looked at."""
         energy, gradient = objective(point)
-        stride, checked, first = torch.ones_like(energy), energy, energy
+        stride, checked = torch.ones_like(energy), energy
         for step in range(1, steps + 1):
             move = self._move(gradient, stride)
             tried = point + move
@@ -39,17 +43,17 @@ class LBFGS:
             self._remember(move, new_gradient - gradient)
             better = new_energy < energy
             point = torch.where(better, tried, point)
-            energy, gradient = torch.where(better, new_energy, energy), torch.where(better, new_gradient, gradient)
+            energy = torch.where(better, new_energy, energy)
+            gradient = torch.where(better, new_gradient, gradient)
             stride = torch.where(better, (2 * stride).clamp_(max=1), stride / 3)
             if step % _CHECK_EVERY == 0:
                 report(step / steps)
-                slow = checked - energy < self.settled * energy + _NO_ENERGY
-                self.came_to_rest = bool(slow & (stride > 0.01) | (stride < 1e-4))
-                if self.came_to_rest:
+                slow = checked - energy < self.tolerance * energy + _NO_ENERGY
+                self.converged = bool(slow & (stride > 0.01) | (stride < 1e-4))
+                if self.converged:
                     break
                 checked = energy
-        self.removed = 1 - energy / (first + _NO_ENERGY)
-        return point + self._move(gradient, stride) if leap else point
+        return point + self._move(gradient, stride) if unchecked_step else point
 
     def _move(self, gradient: Tensor, stride: Tensor) -> Tensor:
         if self._pairs is None:

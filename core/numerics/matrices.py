@@ -1,6 +1,7 @@
 """Many 3x3 matrices, stored as (3, 3, N) so that every operation is a long, plain vector operation."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -10,9 +11,9 @@ from .rotations import cross_matrices
 
 
 def product(left: Tensor, right: Tensor) -> Tensor:
-    (column, *columns), (row, *rows) = left.unsqueeze(2).unbind(1), right.unbind()
-    total = column * row
-    for column, row in zip(columns, rows, strict=True):
+    columns, rows = left.unsqueeze(2).unbind(1), right.unbind()
+    total = columns[0] * rows[0]
+    for column, row in zip(columns[1:], rows[1:], strict=True):
         total.addcmul_(column, row)
     return total
 
@@ -24,17 +25,22 @@ def cofactors(matrices: Tensor) -> Tensor:
     return (tiled[1:4, 1:4] * tiled[2:5, 2:5]).addcmul_(tiled[1:4, 2:5], tiled[2:5, 1:4], value=-1)
 
 
-def rotations_of(quaternions: Tensor) -> Tensor:
+def determinants(matrices: Tensor) -> Tensor:
+    return (cofactors(matrices)[0] * matrices[0]).sum(0)
+
+
+def _rotations_of_quaternions(quaternions: Tensor) -> Tensor:
     """From (4, N) quaternions of any length, the scalar first."""
-    entries = _horn(quaternions.device, quaternions.dtype)[1] @ (quaternions[:, None] * quaternions).flatten(0, 1)
+    outer_products = (quaternions[:, None] * quaternions).flatten(0, 1)
+    entries = _tables(quaternions.device, quaternions.dtype).to_rotation @ outer_products
     return (entries[:9] / entries[9]).view(3, 3, -1)
 
 
-def turned(vectors: Tensor) -> Tensor:
-    """The rotations of (3, N) rotation vectors."""
+def rotations_of_vectors(vectors: Tensor) -> Tensor:
+    """From (3, N) rotation vectors."""
     angles = vectors.square().sum(0, keepdim=True).add_(1e-20).sqrt_()
     halves = angles / 2
-    return rotations_of(torch.cat([halves.cos(), vectors * halves.sin().div_(angles)]))
+    return _rotations_of_quaternions(torch.cat([halves.cos(), vectors * halves.sin().div_(angles)]))
 
 
 def nearest_rotations(matrices: Tensor) -> Tensor:
@@ -42,30 +48,32 @@ def nearest_rotations(matrices: Tensor) -> Tensor:
 
     Its quaternion is the top eigenvector of a 4x4 matrix (Horn, 1987), which repeated squaring brings out.
     """
-    flat = matrices.reshape(9, -1)
-    to_matrix, _, identity, preference = _horn(matrices.device, matrices.dtype)
-    power = torch.addmm(identity, to_matrix, flat * flat.square().sum(0).div_(3).add_(1e-20).rsqrt_()).view(4, 4, -1)
+    flat, tables = matrices.reshape(9, -1), _tables(matrices.device, matrices.dtype)
+    normalised = flat * flat.square().sum(0).div_(3).add_(1e-20).rsqrt_()
+    power = torch.addmm(tables.identity, tables.to_horn, normalised).view(4, 4, -1)
     for _ in range(4):
         power = product(power, power)
     # What is left is the quaternion's outer product, whose largest row is the safest.
     squares = power.view(16, -1)[::5]
-    largest = (squares >= squares.amax(0)) * preference
-    return rotations_of(torch.linalg.vecdot(power, largest[:, None], dim=0))
+    largest = (squares >= squares.amax(0)) * tables.tie_break
+    return _rotations_of_quaternions(torch.linalg.vecdot(power, largest[:, None], dim=0))
+
+
+class _Tables(NamedTuple):
+    to_horn: Tensor  # (16, 9): from a 3x3 matrix to Horn's
+    to_rotation: Tensor  # (10, 16): from a quaternion's outer product to its rotation, and its squared length
+    identity: Tensor  # (16, 1)
+    tie_break: Tensor  # (4, 1): two rows that tie must not cancel
 
 
 @cache
-def _horn(device: torch.device, dtype: torch.dtype) -> tuple[Tensor, ...]:
-    """Linear maps from a 3x3 matrix to Horn's, and from an outer product to a rotation and its trace; two constants."""
-    eye, table = np.eye(3), np.zeros((4, 4, 3, 3))
-    table[0, 0], table[0, 1:] = eye, cross_matrices(eye)
-    table[1:, 0] = table[0, 1:]
-    table[1:, 1:] = (
-        np.einsum("ai,bj->abij", eye, eye) + np.einsum("aj,bi->abij", eye, eye) - np.einsum("ab,ij->abij", eye, eye)
-    )
-    flat, identity = table.reshape(16, 9), np.eye(4).reshape(16, 1)
-    preference = 0.1 ** np.arange(4.0)[:, None]  # two rows that tie must not cancel
+def _tables(device: torch.device, dtype: torch.dtype) -> _Tables:
+    eye, horn = np.eye(3), np.zeros((4, 4, 3, 3))
+    outer = np.einsum("ai,bj->abij", eye, eye)
+    horn[0, 0] = eye
+    horn[0, 1:] = horn[1:, 0] = cross_matrices(eye)
+    horn[1:, 1:] = outer + outer.swapaxes(2, 3) - np.einsum("ab,ij->abij", eye, eye)
+    flat, identity = horn.reshape(16, 9), np.eye(4).reshape(16, 1)
+    tables = flat, np.hstack([flat, identity]).T.copy(), identity, 0.1 ** np.arange(4.0)[:, None]
     with torch.inference_mode(False):
-        return tuple(
-            torch.from_numpy(part).to(dtype).to(device)
-            for part in (flat, np.hstack([flat, identity]).T.copy(), identity, preference)
-        )
+        return _Tables(*(torch.from_numpy(table).to(dtype).to(device) for table in tables))

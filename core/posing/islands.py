@@ -27,11 +27,12 @@ class Islands:
     def bind(self, handles: list[Handle], progress: Progress) -> None:
         """Prepares for what these handles hold, unless that is done."""
         same = len(handles) == len(self._handles) and all(map(Handle.holds_same_as, handles, self._handles))
-        if same and all(solver.fits(own) for solver, own in self._shares(handles)):
+        if same and all(solver.fits(own) for solver, own in self._with_own_handles(handles)):
             return
         progress(_READING, 0.0)
         self._handles, found = [], self._input.islands(handles, self._settings.cache)
-        islands, solvers = [island for island, _ in found], [self._solver_for(*each) for each in found]
+        islands = [island for island, _ in found]
+        solvers = [self._solver_for(island, sampler) for island, sampler in found]
         for island, solver in zip(islands, solvers, strict=True):
             solver.bind([handles[number] for number in island.handles], progress)
         self._handles, self._islands, self.solvers = handles, islands, solvers
@@ -43,17 +44,19 @@ class Islands:
 
     def solve(self, handles: list[Handle], warm_start: bool, progress: Progress) -> np.ndarray:
         self.bind(handles, progress)
-        posed = self._posed([solver.solve(own, warm_start, progress) for solver, own in self._shares(handles)], None)
-        if not any(solver.warned for solver in self.solvers):
+        solved = [solver.solve(own, warm_start, progress) for solver, own in self._with_own_handles(handles)]
+        posed = self._posed([moved for moved, _ in solved], None)
+        if not any(warned for _, warned in solved):
             warn_of_distortion(self._input.vertices, posed, self._input.triangles, handles, self._settings.volume >= 1)
         return posed
 
-    def preview(self, handles: list[Handle], only: np.ndarray | None) -> np.ndarray:
-        """Of all vertices, or of `only` those with these indices."""
+    def preview(self, handles: list[Handle], only: np.ndarray | None) -> tuple[np.ndarray, bool]:
+        """All vertices or `only` some, and whether more previews would change nothing that shows."""
         self.bind(handles, silent)
-        return self._posed([solver.preview(own, only) for solver, own in self._shares(handles)], only)
+        posed = self._posed([solver.preview(own, only) for solver, own in self._with_own_handles(handles)], only)
+        return posed, all(solver.state.is_still for solver in self.solvers)
 
-    def _shares(self, handles: list[Handle]) -> list[tuple[IslandSolver, list[Handle]]]:
+    def _with_own_handles(self, handles: list[Handle]) -> list[tuple[IslandSolver, list[Handle]]]:
         pairs = zip(self._islands, self.solvers, strict=True)
         return [(solver, [handles[number] for number in island.handles]) for island, solver in pairs]
 

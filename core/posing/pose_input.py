@@ -43,17 +43,7 @@ class PoseInput:
             triangles = triangles[~(hidden > 0.5)[triangles].any(axis=1)]
             if not len(triangles):
                 raise InputError("Every face of the mesh is hidden. Show the part that is to be posed.")
-        if separate is not None:
-            separate = np.asarray(separate)
-            if (
-                separate.shape != (count,)
-                or separate.dtype.kind not in "biu"
-                or not 0 <= separate.min() <= separate.max() < 2**31
-            ):
-                raise InputError(
-                    f"The separate parts cannot be used. Give a whole number from 0 for each of {count:,} vertices."
-                )
-            separate = separate.astype(np.int32)
+        separate = None if separate is None else _checked_separate(separate, count)
         mask, stiffness = checked_weights("mask", mask, count), checked_weights("stiffness", stiffness, count)
         return cls(vertices, triangles, checked_limbs(limbs), mask, stiffness, separate)
 
@@ -75,6 +65,15 @@ class PoseInput:
     @cached_property
     def _clusters(self) -> Clusters:
         return Clusters(self.vertices, self.triangles)
+
+
+def _checked_separate(separate: Any, count: int) -> np.ndarray:
+    ids = np.asarray(separate)
+    if ids.shape != (count,) or ids.dtype.kind not in "biu" or ids.min() < 0 or ids.max() >= 2**31:
+        raise InputError(
+            f"The separate parts cannot be used. Give a whole number from 0 for each of {count:,} vertices."
+        )
+    return ids.astype(np.int32)
 
 
 def _same(one: np.ndarray, other: np.ndarray) -> bool:

@@ -1,25 +1,27 @@
 """Inverse kinematics for all limbs at once, with the trunk as a few elastic cells that their roots ride on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..deformation.graph import tuning
 from ..deformation.ramp import Ramp
 from ..deformation.solver import Constraints, Pose
 from ..numerics.rotations import vector_of, wound_like
+from ..shape.graphs import components
 from ..shape.mesh import lengths, unit
 from ..shape.volume_graph import VolumeGraph
+from . import tuning
 from .bones import Bones
 from .collision import Spheres
-from .joints import Joints
-from .rigid_bodies import RigidBodies, rows_of
+from .hinges import Hinges
+from .joints import BallJoints, firmness, flesh_springs
+from .rigid_bodies import RigidBodies, point_rows
 from .segments import segment
 
 _STAGE_STEPS, _MOST_STAGES, _MOST_STEPS = 4, 12, 80
 _AT_REST = 1e-5  # a step below this, in radians or lengths, ends the solve
-_QUICK = 5, 0.06  # a preview's most steps, and the size of one that is enough
+_QUICK_STEPS, _QUICK_ENOUGH = 5, 0.06  # a preview's most steps, and the size of one that is enough
 _HOLD = 1e3  # a handle's springs, against the firmest joint
 _ON_JOINT = 2.0  # radii
 _AIM_REACH = 0.25  # of a bone: an aiming handle that is further off pulls no harder
@@ -30,7 +32,7 @@ class SkeletonPose:
     """One pose of the skeleton. Angles keep their whole turns."""
 
     placements: np.ndarray  # (bodies, 4, 3)
-    predicted: np.ndarray
+    predicted: np.ndarray  # the same, as the last linear step had them
     scales: np.ndarray  # (bodies,)
     turns: np.ndarray  # (bones, 3)
     twists: np.ndarray  # (bones,), of what lies beyond each bone, about it
@@ -51,99 +53,92 @@ class Articulation:
         # Some handle of points may be oriented as a whole, and have one point on each hand.
         pairs, counts = np.unique(np.column_stack([bodies, constraints.owners])[pulling], axis=0, return_counts=True)
         aligned = pairs[(counts > 2) & constraints.oriented[pairs[:, 1]], 0]
-        held = np.append(bodies[pulling], aimed[self.aiming])
-        self.joints = joints = Joints(volume, bones, segments, held, aligned)
 
-        self._spheres = Spheres(volume, bones, segments, joints) if contact else None
-        rows = rows_of(joints.centers, bodies[pulling], constraints.points[pulling])
-        shares = 1 / np.bincount(bodies[pulling])[bodies[pulling]]
-        self._loading = rows.multiply(_HOLD * joints.firmness.max() * shares[:, None]).T.tocsr()
-        self._aims = rows_of(joints.centers, aimed[self.aiming], constraints.points[self.aiming])
-        limbs = bones.limbs[aimed[self.aiming]]
-        self._aim_loading = self._aims.multiply(tuning.AIM * joints.firmness[limbs, None]).T.tocsr()
-        self._aim_reaches = _AIM_REACH * joints.spans[limbs]
-        self._bodies = RigidBodies((joints.form + self._loading @ rows + self._aim_loading @ self._aims).tocsr())
+        centers, joints = segments.centers, BallJoints.of(bones, segments)
+        flesh_form, links = flesh_springs(volume, bones, segments)
+        hinges = Hinges(bones, centers)
+        form = flesh_form + joints.form(bones, centers, links, aligned) + hinges.form
+        self._hinges, self._spheres = hinges, Spheres(volume, bones, segments) if contact else None
+        part = components(len(centers), np.concatenate([joints.pairs, links]))
+        held, aimed = bodies[pulling], aimed[self.aiming]
+        self.driven = np.isin(part, part[np.append(held, aimed)])  # the bodies that some handle has a say in
+
+        pulls = point_rows(centers, held, constraints.points[pulling])
+        pull_weights = _HOLD * firmness(bones).max() / np.bincount(held)[held]
+        self._loading = pulls.multiply(pull_weights[:, None]).T.tocsr()
+        self._aims = point_rows(centers, aimed, constraints.points[self.aiming])
+        self._aim_loading = self._aims.multiply(tuning.AIM * firmness(bones)[aimed, None]).T.tocsr()
+        self._aim_reaches = _AIM_REACH * bones.spans[aimed]
+        self._bodies = RigidBodies((form + self._loading @ pulls + self._aim_loading @ self._aims).tocsr())
 
     def solve(self, pose: Pose, earlier: SkeletonPose | None, quick: bool) -> SkeletonPose:
-        """Goes on from an `earlier` stance, so that no limb flips. Without one, it walks there from rest."""
-        points = self._constraints.points
+        """Goes on from an `earlier` pose, so that no limb flips, unless rest is nearer."""
         if earlier is None or _spread(pose.shifts) <= _spread(pose.shifts - earlier.shifts):
-            ramp = Ramp(self._constraints, pose)
-            earlier, stages, quick = self._rigid(ramp.rigid, pose), min(ramp.stages, _MOST_STAGES), False
-            for stage in range(1, stages):
-                targets = ramp.at(stage / stages) @ ramp.rigid[:, :3].T + ramp.rigid[:, 3]
-                earlier = self._relaxed(
-                    earlier, targets, self._scales(pose) ** (stage / stages), _STAGE_STEPS, _AT_REST
-                )
+            earlier, quick = self._walked_from_rest(pose), False
         elif earlier.settled and np.array_equal(pose.shifts, earlier.shifts):
             return earlier
-        return self._relaxed(
-            earlier, points + pose.shifts, self._scales(pose), *(_QUICK if quick else (_MOST_STEPS, _AT_REST))
-        )
+        steps, enough = (_QUICK_STEPS, _QUICK_ENOUGH) if quick else (_MOST_STEPS, _AT_REST)
+        return self._relaxed(earlier, self._constraints.points + pose.shifts, self._scales(pose), steps, enough)
+
+    def _walked_from_rest(self, pose: Pose) -> SkeletonPose:
+        """Up to the last stage before `pose`."""
+        ramp = Ramp(self._constraints, pose)
+        walked, stages = self._rigid(ramp.rigid, pose), min(ramp.stages, _MOST_STAGES)
+        for stage in range(1, stages):
+            targets = ramp.at(stage / stages) @ ramp.rigid[:, :3].T + ramp.rigid[:, 3]
+            walked = self._relaxed(walked, targets, self._scales(pose) ** (stage / stages), _STAGE_STEPS, _AT_REST)
+        return walked
 
     def _aimed_bones(self, constraints: Constraints, bodies: np.ndarray) -> np.ndarray:
         """For each constraint that is a lone point on a middle joint, the bone before that joint; else -1."""
-        bones, inner = self.bones, np.setdiff1d(np.arange(len(self.bones)), self.bones.lasts)
-        aimed = np.full(len(bodies), -1)
-        lone = np.flatnonzero(
-            (np.bincount(constraints.owners)[constraints.owners] == 1) & (bodies >= 0) & (bodies < len(bones))
-        )
-        if len(inner) and len(lone):
+        bones, aimed = self.bones, np.full(len(bodies), -1)
+        is_alone = np.bincount(constraints.owners)[constraints.owners] == 1
+        if len(lone := np.flatnonzero(is_alone & (bodies >= 0) & (bodies < len(bones)))):
             gaps = cdist(constraints.points[lone], bones.ends[:, 1]) / bones.radii[:, 1]
             gaps[bones.limbs[bodies[lone], None] != bones.limbs] = np.inf
-            on_joint = np.isin(gaps.argmin(axis=1), inner) & (gaps.min(axis=1) < _ON_JOINT)
+            on_joint = np.isin(gaps.argmin(axis=1), bones.inner) & (gaps.min(axis=1) < _ON_JOINT)
             aimed[lone[on_joint]] = gaps.argmin(axis=1)[on_joint]
         return aimed
 
     def _rigid(self, motion: np.ndarray, pose: Pose) -> SkeletonPose:
-        placements = np.tile(motion.T, (len(self.joints.centers), 1, 1))
-        placements[:, 3] += self.joints.centers @ motion[:, :3].T
+        placements = np.tile(motion.T, (len(self.segments.centers), 1, 1))
+        placements[:, 3] += self.segments.centers @ motion[:, :3].T
         turns, count = np.tile(pose.turns[-1], (len(self.bones), 1)), len(placements)
         return SkeletonPose(placements, placements, np.ones(count), turns, np.zeros(len(turns)), 0 * pose.shifts)
 
     def _scales(self, pose: Pose) -> np.ndarray:
         """A handle's own cell has its scale. The rest grows only as far as all handles do."""
-        log_scales = pose.log_scales[:-1][self._constraints.oriented]
-        common = np.clip(0, log_scales.min(), log_scales.max()) if len(log_scales) else 0.0
+        common = pose.common_log_scale(self._constraints.oriented)
         return np.exp(np.where(self.segments.owners >= 0, pose.log_scales[self.segments.owners], common))
 
     def _relaxed(
-        self, skeleton_pose: SkeletonPose, targets: np.ndarray, scales: np.ndarray, steps: int, enough: float
+        self, start: SkeletonPose, targets: np.ndarray, scales: np.ndarray, steps: int, enough: float
     ) -> SkeletonPose:
-        placements, predicted, settled = skeleton_pose.placements.copy(), skeleton_pose.predicted, False
-        placements[:, :3] *= (scales / skeleton_pose.scales)[:, None, None]
-        loads, earlier_loads = (
-            self._loading @ each[self._pulling] for each in (targets, self._constraints.points + skeleton_pose.shifts)
-        )
-        for step in range(steps):
-            pulls = 0.0
-            if self.aiming.any():
-                now = self._aims @ placements.reshape(-1, 3)
-                wanted = targets[self.aiming] - now
-                pulls = self._aim_loading @ (now + wanted / np.maximum(lengths(wanted) / self._aim_reaches, 1)[:, None])
-            stops = [self.joints.hinges(placements, predicted)]
+        points, placements, predicted = self._constraints.points, start.placements.copy(), start.predicted
+        placements[:, :3] *= (scales / start.scales)[:, None, None]
+        loads = self._loading @ targets[self._pulling]
+        earlier_loads = self._loading @ (points + start.shifts)[self._pulling]
+        for _ in range(steps):
+            aims = self._aim_loads(placements, targets) if self.aiming.any() else 0.0
+            stops = [self._hinges.stops(placements, predicted)]
             stops += [self._spheres.stops(placements)] if self._spheres else []
-            both = loads + pulls, (loads if step else earlier_loads) + pulls
-            placements, predicted, move = self._bodies.step(placements, predicted, both, stops)
-            settled = bool((largest := np.abs(move).max()) < _AT_REST)
+            both_loads = loads + aims, earlier_loads + aims
+            placements, predicted, move = self._bodies.step(placements, predicted, both_loads, stops)
+            earlier_loads, largest = loads, float(np.abs(move).max())
             if largest < enough:
                 break
-        turns, twists = self._angles(placements[:, :3] / scales[:, None, None], skeleton_pose)
-        shifts = targets - self._constraints.points
-        return replace(
-            skeleton_pose,
-            placements=placements,
-            predicted=predicted,
-            scales=scales,
-            turns=turns,
-            twists=twists,
-            shifts=shifts,
-            settled=settled,
-        )
+        turns, twists = self._angles(placements[:, :3] / scales[:, None, None], start)
+        return SkeletonPose(placements, predicted, scales, turns, twists, targets - points, largest < _AT_REST)
+
+    def _aim_loads(self, placements: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        now = self._aims @ placements.reshape(-1, 3)
+        wanted = targets[self.aiming] - now
+        within_reach = wanted / np.maximum(lengths(wanted) / self._aim_reaches, 1)[:, None]
+        return self._aim_loading @ (now + within_reach)
 
     def _angles(self, transposed: np.ndarray, earlier: SkeletonPose) -> tuple[np.ndarray, np.ndarray]:
         """Each bone's rotation vector, and the twist at its tail, on the branches nearest to the `earlier` ones."""
-        own, children = transposed[: len(self.bones)], self.joints.children
+        own, children = transposed[: len(self.bones)], self.segments.children
         relative = own @ transposed[children].swapaxes(1, 2)
         along = unit(self.bones.vectors)
         # The quaternion's scalar part, and its part along the bone, both times four times the former.
@@ -155,5 +150,6 @@ class Articulation:
 
 
 def _spread(shifts: np.ndarray) -> float:
+    """The sum of their squares, once their mean is taken off."""
     sums = np.ones(len(shifts)) @ shifts
     return float(np.vdot(shifts, shifts) - sums @ sums / len(shifts))

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..deformation.graph import tuning
 from ..limbs import Limb
 from ..shape.mesh import lengths, unit
+from . import tuning
 
 _STATIONS = np.linspace(0, 1, 11)[1:-1]
 _AROUND = 4
@@ -25,12 +25,11 @@ class Bones:
 
     @classmethod
     def of(cls, limbs: Sequence[Limb]) -> "Bones":
-        rows = [
-            ([head.center, tail.center], [head.radius, tail.radius], apex, number)
-            for number, limb in enumerate(limbs)
-            for head, tail in pairwise(limb.joints)
-            for apex in [np.zeros(3) if tail.apex is None or tail is limb.joints[-1] else unit(tail.apex)]
-        ]
+        rows = []
+        for number, limb in enumerate(limbs):
+            for head, tail in pairwise(limb.joints):
+                apex = np.zeros(3) if tail.apex is None or tail is limb.joints[-1] else unit(tail.apex)
+                rows.append(([head.center, tail.center], [head.radius, tail.radius], apex, number))
         return cls(*map(np.array, zip(*rows, strict=True)))
 
     def __len__(self) -> int:
@@ -48,6 +47,20 @@ class Bones:
     @property
     def lasts(self) -> np.ndarray:
         return np.flatnonzero(np.diff(self.limbs, append=-1))
+
+    @property
+    def inner(self) -> np.ndarray:
+        """Those that another bone follows."""
+        return np.flatnonzero(np.diff(self.limbs) == 0)
+
+    @property
+    def spans(self) -> np.ndarray:
+        """For each bone, the mean length of its limb's bones."""
+        return self.limb_means(lengths(self.vectors))
+
+    def limb_means(self, values: np.ndarray) -> np.ndarray:
+        """For each bone, the mean of the (B,) `values` over its limb."""
+        return (np.bincount(self.limbs, values) / np.bincount(self.limbs))[self.limbs]
 
 
 def spindle(ends: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

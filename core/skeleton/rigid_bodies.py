@@ -28,11 +28,31 @@ class Stops(NamedTuple):
     stiffnesses: np.ndarray  # (K,)
 
 
-def rows_of(centers: np.ndarray, bodies: np.ndarray, places: np.ndarray, *, points: bool = True) -> sparse.csr_array:
-    """(N, 4B): takes the placements to where `bodies` put their `places`, which are points or else directions."""
-    entries = np.column_stack([places - points * centers[bodies], np.full(len(places), float(points))])
-    parts = entries.ravel(), (4 * bodies[:, None] + np.arange(4)).ravel(), 4 * np.arange(len(places) + 1)
-    return sparse.csr_array(parts, shape=(len(places), 4 * len(centers)))
+def point_rows(centers: np.ndarray, bodies: np.ndarray, points: np.ndarray) -> sparse.csr_array:
+    """(N, 4B): takes the placements to where `bodies` put their `points`."""
+    return _rows(len(centers), bodies, np.column_stack([points - centers[bodies], np.ones(len(points))]))
+
+
+def point_springs(centers: np.ndarray, pairs: np.ndarray, points: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
+    """The quadratic form of springs that make (N, 2) pairs of bodies agree on where a point goes."""
+    return _squared(point_rows(centers, pairs[:, 0], points) - point_rows(centers, pairs[:, 1], points), weights)
+
+
+def direction_springs(
+    centers: np.ndarray, pairs: np.ndarray, directions: np.ndarray, weights: np.ndarray
+) -> sparse.csr_array:
+    """The same for a direction."""
+    entries = np.column_stack([directions, np.zeros(len(directions))])
+    return _squared(_rows(len(centers), pairs[:, 0], entries) - _rows(len(centers), pairs[:, 1], entries), weights)
+
+
+def _rows(count: int, bodies: np.ndarray, entries: np.ndarray) -> sparse.csr_array:
+    columns, starts = 4 * bodies[:, None] + np.arange(4), 4 * np.arange(len(bodies) + 1)
+    return sparse.csr_array((entries.ravel(), columns.ravel(), starts), shape=(len(bodies), 4 * count))
+
+
+def _squared(rows: sparse.csr_array, weights: np.ndarray) -> sparse.csr_array:
+    return (rows.T @ rows.multiply(weights[:, None])).tocsr()
 
 
 class RigidBodies:
@@ -57,20 +77,18 @@ class RigidBodies:
 
         `loads` are those of this step, and those under which `predicted` was.
         """
-        count, jacobians, (one, other) = len(placements), self._jacobians, self._pairs
+        count, jacobians = len(placements), self._jacobians
         jacobians[:, :3, :, :3] = -cross_matrices(placements[:, :3])
-        forces = (self._form @ placements.reshape(-1, 3) - loads[0]).reshape(count, 4, 3)
-        stresses = (self._form @ predicted.reshape(-1, 3) - loads[1]).reshape(count, 4, 3)
         flat = jacobians.reshape(count, 12, 6)
+        forces = self._form @ placements.reshape(-1, 3) - loads[0]
         gradient = (forces.reshape(count, 1, 12) @ flat)[:, 0]
-        hessian = np.zeros((count, 6, count, 6))
+
+        one, other = self._pairs
+        hessian, each = np.zeros((count, 6, count, 6)), np.arange(count)
         pulled = (self._blocks @ jacobians.reshape(count, 4, 18)[other]).reshape(-1, 12, 6)
         hessian[one, :, other] = flat[one].swapaxes(1, 2) @ pulled
-
-        moments = stresses[:, :3].swapaxes(1, 2) @ placements[:, :3]
-        values, axes = np.linalg.eigh(moments + moments.swapaxes(1, 2))
-        sizes, each = np.abs(values - values.sum(axis=1, keepdims=True)) / 2, np.arange(count)
-        hessian[each, :3, each, :3] += (axes * sizes[:, None]) @ axes.swapaxes(1, 2)
+        predicted_forces = (self._form @ predicted.reshape(-1, 3) - loads[1]).reshape(count, 4, 3)
+        hessian[each, :3, each, :3] += _geometric_stiffnesses(placements, predicted_forces)
 
         matrix = hessian.reshape(6 * count, -1)
         for bodies, directions, pushes, stiffnesses in stops:
@@ -88,3 +106,11 @@ class RigidBodies:
         move *= min(1.0, _LONGEST_TURN / (lengths(move[:, :3]).max() + 1e-30))
         turned = placements[:, :3] @ matrix_of(-move[:, :3])
         return np.concatenate([turned, placements[:, 3:] + move[:, None, 3:]], axis=1), predicted, move
+
+
+def _geometric_stiffnesses(placements: np.ndarray, forces: np.ndarray) -> np.ndarray:
+    """(B, 3, 3): how the torque of fixed forces changes as each body turns, made positive."""
+    moments = forces[:, :3].swapaxes(1, 2) @ placements[:, :3]
+    values, axes = np.linalg.eigh(moments + moments.swapaxes(1, 2))
+    sizes = np.abs(values - values.sum(axis=1, keepdims=True)) / 2
+    return (axes * sizes[:, None]) @ axes.swapaxes(1, 2)

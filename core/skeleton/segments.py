@@ -8,14 +8,14 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..deformation.solver import Constraints
 from ..shape.graphs import farthest_points
-from ..shape.mesh import lengths, unit
+from ..shape.mesh import lengths, sum_by, unit
 from ..shape.volume_graph import VolumeGraph
 from .bones import Bones
 
 _CELLS = 14
 _MOST_OWN_CELLS = 48
 _ANCHORS = np.linspace(0.04, 0.96, 12)
-_WIDTH, _PATH = 2.0, 3.5  # in radii: how far a bone's flesh may be from it, in a line and through the body
+_WIDTH, _PATH = 2.0, 3.5  # in radii: how far a bone's flesh may be from it, in a line and through the volume
 _MAINLY = 0.2  # a handle that holds this share off the bones is one of the trunk, or of a hand
 
 
@@ -25,8 +25,9 @@ class Segments:
 
     of_sample: np.ndarray
     roots: np.ndarray  # for each limb, the body that it hangs on
-    tips: np.ndarray  # and the one beyond its last joint
+    children: np.ndarray  # for each bone, the body beyond its tail
     owners: np.ndarray  # for each body, the handle whose own cell it is
+    centers: np.ndarray  # (bodies, 3), about which they turn
 
 
 def segment(volume: VolumeGraph, bones: Bones, constraints: Constraints, rigid: np.ndarray) -> Segments:
@@ -45,34 +46,40 @@ def segment(volume: VolumeGraph, bones: Bones, constraints: Constraints, rigid: 
     _attach_to_bones(volume, labels, np.where(is_cell, -1, piece))
 
     owned = {handle: samples[is_cell[samples]] for handle, samples in owned.items() if is_cell[samples].any()}
-    count = len(bones)
+    cell_owners = np.empty(0, int)
     if len(flesh := np.flatnonzero(is_cell)):
-        seeds = np.full(len(labels), -1)
-        spread = flesh[farthest_points(volume.points[flesh], np.ones(len(flesh)), _CELLS, 0)[0]]
-        spread = np.append(
-            spread, flesh[np.delete(np.unique(piece[flesh], return_index=True)[1], _ranks(piece, flesh, spread))]
-        )
-        seeds[spread] = len(owned) + np.arange(len(spread))
-        for number, samples in enumerate(owned.values()):
-            seeds[samples] = number
-        graph, starts = volume.graph[flesh][:, flesh], np.flatnonzero(seeds[flesh] >= 0)
-        sources = dijkstra(graph, indices=starts, min_only=True, return_predecessors=True)[2]
-        cells, numbers = np.unique(seeds[flesh[sources]], return_inverse=True)
-        labels[flesh] = count + numbers
-    else:
-        cells = np.empty(0, int)
-    handles = np.array([*owned, -1])[cells.clip(max=len(owned))]
+        cells, cell_owners = _cells(volume, flesh, piece[flesh], owned)
+        labels[flesh] = len(bones) + cells
+    owners = np.append(np.full(len(bones), -1), cell_owners)
+
     roots, tips = (np.where(samples >= 0, labels[samples], -1) for samples in (root_samples, tip_samples))
-    return Segments(labels, roots, tips, np.append(np.full(count, -1), handles))
+    children = np.arange(len(bones)) + 1
+    children[bones.lasts] = tips
+    sizes = np.bincount(labels + 1, minlength=len(owners) + 1).clip(1)
+    centers = (sum_by(labels + 1, volume.points, len(owners) + 1) / sizes[:, None])[1:]
+    centers[: len(bones)] = bones.ends.mean(axis=1)
+    return Segments(labels, roots, children, owners, centers)
 
 
-def _ranks(piece: np.ndarray, flesh: np.ndarray, samples: np.ndarray) -> np.ndarray:
-    """The places of the samples' pieces among those of all the flesh."""
-    return np.searchsorted(np.unique(piece[flesh]), piece[samples])
+def _cells(
+    volume: VolumeGraph, flesh: np.ndarray, pieces: np.ndarray, owned: dict[int, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cell of each sample of the `flesh`, and the handle that owns each cell. Every piece gets one at least."""
+    farthest = farthest_points(volume.points[flesh], np.ones(len(flesh)), _CELLS, 0)[0]
+    numbers, firsts = np.unique(pieces, return_index=True)
+    spread = np.append(farthest, firsts[~np.isin(numbers, pieces[farthest])])
+    seeds = np.full(len(volume.points), -1)
+    seeds[flesh[spread]] = len(owned) + np.arange(len(spread))
+    for number, samples in enumerate(owned.values()):
+        seeds[samples] = number
+    graph, starts = volume.graph[flesh][:, flesh], np.flatnonzero(seeds[flesh] >= 0)
+    sources = dijkstra(graph, indices=starts, min_only=True, return_predecessors=True)[2]
+    used_seeds, cells = np.unique(seeds[flesh[sources]], return_inverse=True)
+    return cells, np.array([*owned, -1])[used_seeds.clip(max=len(owned))]
 
 
 def _on_bones(volume: VolumeGraph, bones: Bones) -> tuple[np.ndarray, np.ndarray]:
-    """The bone that each sample is the flesh of, and the one that is near it through the body, if any."""
+    """The bone that each sample is the flesh of, and the one that is near it through the volume, if any."""
     anchors = volume.tree.query(bones.ends[:, :1] + _ANCHORS[:, None] * bones.vectors[:, None])[1]
     bone_at = np.full(len(volume.points), -1)
     bone_at[anchors] = np.arange(len(bones))[:, None]
@@ -99,7 +106,8 @@ def _own_cells(labels: np.ndarray, bones: Bones, constraints: Constraints, rigid
         held, middle = np.bincount(labels[samples] + 1, minlength=len(sizes)), points.mean(axis=0)
         at_an_end = lengths(ends - middle).min() < lengths(points - middle).max()
         if at_an_end or held[0] >= _MAINLY * len(samples):
-            owned[int(handle)] = samples[(labels[samples] < 0) | (2 * held < sizes)[labels[samples] + 1]]
+            is_mostly_free = 2 * held < sizes  # a bone that the handle holds most of stays whole
+            owned[int(handle)] = samples[(labels[samples] < 0) | is_mostly_free[labels[samples] + 1]]
     return owned
 
 

@@ -12,7 +12,7 @@ from ..shape.mesh import lengths, sum_by, unit
 from ..shape.volume_graph import VolumeGraph
 from .articulation import Articulation, SkeletonPose
 from .bones import Bones, spindle
-from .rigid_bodies import rows_of
+from .rigid_bodies import point_rows
 
 
 class Skeleton:
@@ -28,7 +28,7 @@ class Skeleton:
         owners, samples = np.repeat(np.arange(len(bones)), len(along) // len(bones)), volume.tree.query(points)[1]
         # Where a handle holds the flesh, it has the say. A loose part that none holds follows what is around it.
         held = handles.samples[handles.oriented[handles.owners]]
-        free = ~np.isin(samples, held) & articulation.joints.driven[owners]
+        free = ~np.isin(samples, held) & articulation.driven[owners]
         self._points, self._along, self._owners = points[free], along[free], owners[free]
         self._kept = kept = ~articulation.aiming
         added_mass = handles.added_mass * (articulation.segments.of_sample >= len(bones))
@@ -42,24 +42,23 @@ class Skeleton:
             added_mass=added_mass,
             attached=handles.attached,
         )
-        firsts, lasts, segments = bones.firsts, bones.lasts, articulation.segments
-        self._root_rows, self._tip_rows = (
-            rows_of(articulation.joints.centers, np.where(bodies >= 0, bodies, own), bones.ends[own, end])
-            for end, (bodies, own) in enumerate([(segments.roots, firsts), (segments.tips, lasts)])
-        )
+        segments, firsts, lasts = articulation.segments, bones.firsts, bones.lasts
+        roots, tips = segments.roots, segments.children[lasts]
+        self._root_rows = point_rows(segments.centers, np.where(roots >= 0, roots, firsts), bones.ends[firsts, 0])
+        self._tip_rows = point_rows(segments.centers, np.where(tips >= 0, tips, lasts), bones.ends[lasts, 1])
         # Row b sums over the bones that come before b in its limb.
         self._before = np.tril(bones.limbs[:, None] == bones.limbs, -1).astype(np.float64)
         self._shares = lengths(bones.vectors) / np.bincount(bones.limbs, lengths(bones.vectors))[bones.limbs]
 
     def extended(self, pose: Pose, earlier: SkeletonPose | None, quick: bool) -> tuple[Pose, SkeletonPose]:
-        """The pose of `constraints`. A `quick` one takes only a few steps from the `earlier` stance."""
+        """The pose of `constraints`. A `quick` one takes only a few steps from the `earlier` one."""
         skeleton_pose = self._articulation.solve(pose, earlier, quick)
         bones, owners, stacked = self._bones, self._owners, skeleton_pose.placements.reshape(-1, 3)
         maps, roots = skeleton_pose.placements[: len(bones), :3], self._root_rows @ stacked
         vectors = (bones.vectors[:, None] @ maps)[:, 0]
         # What the joints gave under a pull becomes an even stretch of the limb.
-        slack = self._tip_rows @ stacked - roots - sum_by(bones.limbs, vectors, len(roots))
-        vectors += self._shares[:, None] * slack[bones.limbs]
+        gaps = self._tip_rows @ stacked - roots - sum_by(bones.limbs, vectors, len(roots))
+        vectors += self._shares[:, None] * gaps[bones.limbs]
         heads = roots[bones.limbs] + self._before @ vectors
 
         along, rest_vectors = self._along[:, None], bones.vectors[owners]

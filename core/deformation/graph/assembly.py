@@ -16,6 +16,7 @@ from .stencils import Stencils
 
 _BATCHES = 3
 _POINTS_AT_ONCE = {"cpu": 512}
+_POINTS_AT_ONCE_ON_A_GPU = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,49 +34,55 @@ def assembled(
     The softest modes are a millionth of the stiffest, so this needs float64: on a GPU that has it, or else on the CPU.
     """
     device = graph.device if graph.device.type == "cuda" else torch.device("cpu")
-    count, density = graph.size // 4, stencils.samples.shape[1]
-    nodes, weights = graph.bumps(graph.tensor(stencils.points.reshape(-1, 3)), stencils.samples.ravel())
-    batches = in_blocks(nodes.cpu(), weights.cpu(), count, BLOCK * density, _BATCHES)
-    pairs = [(own := each.columns.numpy())[:, :, None] * count + own[:, None] for each in batches]
-    used = np.zeros(count * count, bool)
-    for blocks, keys in zip(batches, pairs, strict=True):
-        active = blocks.entries.amax(2).numpy() > 0
-        used[keys[active[:, :, None] & active[:, None]]] = True
-    slots = np.where(used, np.cumsum(used), 0)  # the first takes what is only padding
-    sums = torch.zeros((int(used.sum()) + 1, 16), dtype=torch.float64, device="cpu")
+    density = stencils.samples.shape[1]
+    block_points, points = BLOCK * density, stencils.points.reshape(-1, 3)
+    nodes, weights = graph.bumps(graph.tensor(points), stencils.samples.ravel())
+    batches = in_blocks(nodes.cpu(), weights.cpu(), len(graph.nodes.radii), block_points, _BATCHES)
+    frames = torch.from_numpy(graph.nodes.frames()).to(device)
+    homogeneous = np.column_stack([points, np.ones(len(points))]).reshape(-1, block_points, 4)
+    operators = np.concatenate([forms, stencils.fits], axis=1).reshape(-1, BLOCK, density + 3, density)
+    at_once = max(_POINTS_AT_ONCE.get(device.type, _POINTS_AT_ONCE_ON_A_GPU) // block_points, 1)
 
-    # A node's row of the basis is its weight times a linear function of [x; 1].
-    scaled = np.zeros((count, 4, 4))
-    scaled[:, :3, :3], scaled[:, 3, 3] = np.eye(3) / graph.nodes.radii[:, None, None], 1
-    scaled[:, :3, 3] = -graph.nodes.centers / graph.nodes.radii[:, None]
-    homogeneous = np.concatenate([stencils.points, np.ones((len(forms), density, 1))], axis=2)
-    local, places = (
-        torch.from_numpy(part).to(device) for part in (scaled, homogeneous.reshape(-1, BLOCK * density, 4))
-    )
-    both = np.concatenate([forms, stencils.fits], axis=1).reshape(-1, BLOCK, density + 3, density)
+    hessian, jacobians = _BlockSum(batches, len(frames)), []
+    for batch in batches:
+        size, entries = batch.columns.shape[1], []
+        for start in range(0, len(batch.numbers), at_once):
+            some = slice(start, start + at_once)
+            numbers, nodes, weights = batch.numbers[some], batch.columns[some], batch.entries[some].to(device).double()
+            # A node's row of the basis is its weight, times the point in the node's frame.
+            places = torch.from_numpy(homogeneous[numbers]).to(device)
+            basis = matmul(places, frames[nodes.to(device)].flatten(1, 2).mT)
+            basis.view(-1, block_points, size, 4).mul_((weights / weights.sum(1, keepdim=True)).mT[..., None])
+            applied = matmul(torch.from_numpy(operators[numbers]).to(device), basis.view(-1, BLOCK, density, 4 * size))
+            forces, gradients = applied.split([density, 3], dim=2)
+            hessian.add(nodes.numpy(), matmul(basis.mT, forces.flatten(1, 2)).cpu().numpy())
+            entries.append(gradients.float().permute(0, 3, 2, 1).flatten(2).cpu())
+        jacobians.append(JacobianBlocks(batch.numbers, batch.columns.numpy(), torch.cat(entries).numpy()))
+    return hessian.matrix(), jacobians
 
-    def squared(blocks: Blocks, some: slice) -> tuple[Tensor, Tensor]:
-        """The (_, 16) share of each pair of nodes in these blocks' Hessians, and their Jacobians."""
-        size, numbers, weights = blocks.columns.shape[1], blocks.numbers[some], blocks.entries[some].to(device).double()
-        basis = matmul(places[numbers], local[blocks.columns[some].to(device)].flatten(1, 2).mT)
-        basis.view(-1, BLOCK * density, size, 4).mul_((weights / weights.sum(1, keepdim=True)).mT[..., None])
-        applied = matmul(torch.from_numpy(both[numbers]).to(device), basis.view(-1, BLOCK, density, 4 * size))
-        squares = matmul(basis.mT, applied[:, :, :density].flatten(1, 2)).view(-1, size, 4, size, 4).cpu().numpy()
-        # Four numbers move as one item, which makes gathering each pair of nodes' block several times quicker.
-        paired = np.ascontiguousarray(squares.view("V32").swapaxes(2, 3)).view(np.float64).reshape(-1, 16)
-        return torch.from_numpy(paired), applied[:, :, density:].float().permute(0, 3, 2, 1).flatten(2).cpu()
 
-    at_once, jacobians = max(_POINTS_AT_ONCE.get(device.type, 1 << 16) // (BLOCK * density), 1), []
-    for blocks, keys in zip(batches, pairs, strict=True):
-        parts = []
-        for some in (slice(start, start + at_once) for start in range(0, len(keys), at_once)):
-            paired, part = squared(blocks, some)
-            sums.index_add_(0, torch.from_numpy(slots[keys[some]].ravel()), paired)
-            parts.append(part)
-        jacobians.append(JacobianBlocks(blocks.numbers, blocks.columns.numpy(), torch.cat(parts).numpy()))
-    rows, columns = np.divmod(np.flatnonzero(used), count)
-    layout = columns.astype(np.int32), np.searchsorted(rows, np.arange(count + 1)).astype(np.int32)
-    return sparse.bsr_array((sums[1:].numpy().reshape(-1, 4, 4), *layout), shape=(graph.size, graph.size)), jacobians
+class _BlockSum:
+    """A sparse matrix with a 4x4 block for each pair of nodes that share a block of patches."""
+
+    def __init__(self, batches: list[Blocks], count: int) -> None:
+        self._used = np.zeros((count, count), bool)
+        for batch in batches:
+            for nodes, active in zip(batch.columns.numpy(), batch.entries.amax(2).numpy() > 0, strict=True):
+                self._used[np.ix_(nodes[active], nodes[active])] = True
+        self._slots = self._used * np.cumsum(self._used).reshape(count, count)  # the first takes what is only padding
+        self._sums = torch.zeros((int(self._used.sum()) + 1, 16), dtype=torch.float64, device="cpu")
+
+    def add(self, nodes: np.ndarray, matrices: np.ndarray) -> None:
+        """(B, 4m, 4m) `matrices` over (B, m) `nodes`."""
+        size = nodes.shape[1]
+        blocks = matrices.reshape(-1, size, 4, size, 4).swapaxes(2, 3).reshape(-1, 16)
+        slots = self._slots[nodes[:, :, None], nodes[:, None]]
+        self._sums.index_add_(0, torch.from_numpy(slots.ravel()), torch.from_numpy(blocks))
+
+    def matrix(self) -> sparse.bsr_array:
+        layout, size = sparse.csr_array(self._used), 4 * len(self._used)
+        blocks = self._sums[1:].numpy().reshape(-1, 4, 4)
+        return sparse.bsr_array((blocks, layout.indices, layout.indptr), shape=(size, size))
 
 
 class Jacobian:
@@ -85,9 +92,8 @@ class Jacobian:
             for each in batches
         ]
         self._order = torch.as_tensor(np.argsort(np.concatenate([each.numbers for each in batches])), device=device)
-        self._sums = SparseMap(
-            sparse.eye_array(nodes, format="csc")[:, np.concatenate([each.nodes.ravel() for each in batches])], device
-        )
+        all_nodes = np.concatenate([each.nodes.ravel() for each in batches])
+        self._sum_by_node = SparseMap(sparse.eye_array(nodes, format="csc")[:, all_nodes], device)
 
     def gradients(self, coefficients: Tensor) -> Tensor:
         """(C, 3, P): the gradient at each patch of each column of (4M, C) coefficients."""
@@ -97,13 +103,8 @@ class Jacobian:
             matmul(embedding(nodes, table).view(len(nodes), -1, width).mT, entries)
             for _, nodes, entries in self._batches
         ]
-        return (
-            torch.cat(parts)
-            .index_select(0, self._order)
-            .view(-1, 3 * width, BLOCK)
-            .transpose(0, 1)
-            .reshape(width, 3, -1)
-        )
+        blocks = torch.cat(parts).index_select(0, self._order).view(-1, 3 * width, BLOCK)
+        return blocks.transpose(0, 1).reshape(width, 3, -1)
 
     def forces(self, stress: Tensor) -> Tensor:
         """The transpose of `gradients`."""
@@ -112,4 +113,4 @@ class Jacobian:
             matmul(blocks.index_select(0, numbers), entries.mT).mT.reshape(-1, 12)
             for numbers, _, entries in self._batches
         ]
-        return (self._sums @ torch.cat(parts)).view(-1, 3)
+        return (self._sum_by_node @ torch.cat(parts)).view(-1, 3)

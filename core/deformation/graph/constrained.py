@@ -4,12 +4,12 @@ import numpy as np
 from torch import Tensor
 
 from ...numerics.cholesky import CholeskyFactor
-from ...numerics.matrices import product, turned
+from ...numerics.matrices import product, rotations_of_vectors
 from ...patches.cover import BLOCK
 from ..solver import Constraints, Pose
 from . import tuning
 from .assembly import assembled
-from .elastic import Material, Preferences
+from .elastic import ElasticWeights, PatchTargets
 from .rotation_blend import RotationBlend
 from .rotation_prior import MOST_PRIOR_HANDLES, RotationPrior
 from .skinning import gram
@@ -20,56 +20,58 @@ from .subspace import Subspace
 class ConstrainedSystem:
     def __init__(self, subspace: Subspace, constraints: Constraints, incompressibility: float) -> None:
         self.subspace, self.constraints, self._tensor = subspace, constraints, subspace.graph.tensor
-        graph, flesh, hessian, links = subspace.graph, subspace.flesh, subspace.hessian, subspace.links
-        self.firming = _firming(subspace, constraints.added_mass)
-        if len(firm := np.flatnonzero(self.firming)):
-            padding = 0, -len(firm) % BLOCK
-            stencils, extra = subspace.stencils.only(np.pad(firm, padding, "edge")), np.pad(self.firming[firm], padding)
-            hessian = hessian + assembled(graph, stencils, stencils.forms(extra, tuning.BENDING * extra))[0]
-        masses = flesh.masses + self.firming
+        graph, hessian, links = subspace.graph, subspace.hessian, subspace.links
+        self.added_masses = _added_masses(subspace, constraints.added_mass)
+        if len(heavier := np.flatnonzero(self.added_masses)):
+            padding = 0, -len(heavier) % BLOCK
+            stencils = subspace.stencils.only(np.pad(heavier, padding, "edge"))
+            added = np.pad(self.added_masses[heavier], padding)
+            hessian = hessian + assembled(graph, stencils, stencils.forms(added, tuning.BENDING * added))[0]
         if springs := loose_part_springs(subspace.volume, graph, constraints):
             hessian, links = hessian + springs.hessian(graph), links + springs.links()
 
-        weights = graph.weights(constraints.points, constraints.samples)
-        shared = tuning.HANDLE_WEIGHT / np.bincount(constraints.owners, ~constraints.soft).clip(1)[constraints.owners]
-        kinds, weights_of_kinds = [constraints.soft, constraints.on_bone], [tuning.SOFT_WEIGHT, tuning.BONE_WEIGHT]
-        self.pulls = np.select(kinds, weights_of_kinds, shared.clip(tuning.CONSTRAINT_WEIGHT))[:, None]
-        rows = graph.basis(weights, constraints.points)
-        self._hessian, self._loading = hessian + gram(rows, self.pulls[:, 0]), rows.tocsr().T.tocsr()
+        skinning = graph.weights(constraints.points, constraints.samples)
+        rows = graph.basis(skinning, constraints.points)
+        self.constraint_weights = _constraint_weights(constraints)[:, None]
+        self._loading = rows.tocsr().T.tocsr()
+        self._hessian = hessian + gram(rows, self.constraint_weights[:, 0])
         self.factor = CholeskyFactor(self._hessian, graph.device)
 
+        masses = subspace.material.masses + self.added_masses
         overlaps = subspace.patch_weights.T @ subspace.patch_weights.multiply(masses[:, None])
-        self.blend = RotationBlend(subspace, (overlaps + 1e-3 * links).toarray(), weights, constraints)
+        self.blend = RotationBlend(subspace, (overlaps + 1e-3 * links).toarray(), skinning, constraints)
         self._prior = self._find_prior()
-        volumes = incompressibility * flesh.volumes
-        total = tuning.TOTAL_VOLUME + tuning.SLACK_TOTAL_VOLUME * np.average(flesh.slack, weights=volumes + 1e-30)
-        self.material = Material(
-            self._tensor((masses[:, None, None] * subspace.stencils.covariances).transpose(1, 2, 0)),
-            self._tensor(volumes),
-            self._tensor(tuning.LOCAL_VOLUME * volumes * tuning.SLACK_VOLUME**flesh.slack),
-            float(total / (volumes.sum() + 1e-20)),
-        )
+        self.elastic_weights = _elastic_weights(subspace, masses, incompressibility)
 
     def loads(self, shifts: np.ndarray) -> np.ndarray:
         """What the constraints' shifts pull on the coefficients."""
-        return self._loading @ (self.pulls * shifts)
+        return self._loading @ (self.constraint_weights * shifts)
 
     def solved(self, gradients: Tensor, loads: np.ndarray) -> np.ndarray:
         """In closed form, the coefficients of the displacement that best has these gradients under these loads."""
-        forces = self.subspace.jacobian.forces(product(gradients, self.material.covariances))
-        return self._answer(forces + self._tensor(loads)).cpu().numpy().astype(np.float64)
+        forces = self.subspace.jacobian.forces(product(gradients, self.elastic_weights.covariances))
+        return self.factor.solve(forces + self._tensor(loads)).cpu().numpy().astype(np.float64)
 
-    def quadratic_part(self, coefficients: np.ndarray, shifts: np.ndarray, loads: np.ndarray) -> tuple[float, Tensor]:
-        """Twice the whole quadratic form, and its gradient: small differences of large numbers, so from float64."""
+    def remainder(
+        self, coefficients: np.ndarray, gradients: Tensor, shifts: np.ndarray, loads: np.ndarray
+    ) -> tuple[Tensor, Tensor]:
+        """The energy of bending, springs and constraints, and its gradient. `gradients` are the displacement's.
+
+        That is the whole quadratic form less its affine part: small differences of large numbers, so from float64.
+        """
         forces = self._hessian @ coefficients - loads
-        return float(np.vdot(coefficients, forces - loads) + np.vdot(self.pulls * shifts, shifts)), self._tensor(forces)
+        whole = float(np.vdot(coefficients, forces - loads) + np.vdot(self.constraint_weights * shifts, shifts))
+        affine_stress = product(gradients, self.elastic_weights.covariances)
+        energy = (whole - (affine_stress * gradients).sum()).clamp(min=0) / 2
+        return energy, self._tensor(forces) - self.subspace.jacobian.forces(affine_stress)
 
-    def preferences(self, pose: Pose, blended: np.ndarray) -> Preferences:
+    def targets(self, pose: Pose, blended: np.ndarray) -> PatchTargets:
         turns, prior_weights = self._prior.targets(pose.turns, blended[:3], self.blend.disagreement(pose))
-        prior_weights += tuning.JOINT_PRIOR * self.subspace.flesh.slack
-        return Preferences(turned(self._tensor(turns)), self._tensor(prior_weights), self._stretches(pose, blended[3]))
+        prior_weights += tuning.JOINT_PRIOR * self.subspace.material.slack
+        rotations = rotations_of_vectors(self._tensor(turns))
+        return PatchTargets(rotations, self._tensor(prior_weights), self._rest_stretches(pose, blended[3]))
 
-    def _stretches(self, pose: Pose, logarithms: np.ndarray) -> Tensor | None:
+    def _rest_stretches(self, pose: Pose, blended_log_scales: np.ndarray) -> Tensor | None:
         """The shapes that scaled handles give the patches.
 
         A limb that grew evenly between a scaled handle and an unscaled one would have no room, and buckle. So the
@@ -78,7 +80,7 @@ class ConstrainedSystem:
         identity, log_scales = self.subspace.identity, pose.log_scales[:-1][self.constraints.oriented]
         if not (pose.scale_shifts.any() and len(log_scales)):
             return None
-        scales = self._tensor(np.exp(logarithms))
+        scales = self._tensor(np.exp(blended_log_scales))
         unevenness = min(float(np.ptp(log_scales) / np.abs(log_scales).max()), 1.0) if log_scales.any() else 1.0
         coefficients = self.solved(identity * (scales - 1), self.loads(pose.scale_shifts))
         excess = (self.subspace.jacobian.gradients(self._tensor(coefficients)) + identity) / scales - identity
@@ -86,24 +88,44 @@ class ConstrainedSystem:
         return product(root, root) * scales
 
     def _find_prior(self) -> RotationPrior:
-        subspace, handles = self.subspace, np.flatnonzero(self.constraints.oriented)
-        samples = subspace.flesh.samples
+        subspace, graph = self.subspace, self.subspace.graph
+        handles, samples = np.flatnonzero(self.constraints.oriented), subspace.material.samples
         if not 0 < len(handles) <= MOST_PRIOR_HANDLES:
             return RotationPrior(np.zeros(len(samples), int), np.zeros(len(samples)))
-        answers = self._answer(self._tensor(self.loads(self.constraints.ownership()[:, handles].toarray())))
-        shares = subspace.graph.basis(subspace.patch_weights, subspace.volume.points[samples]) @ answers.cpu().numpy()
-        slopes = subspace.jacobian.gradients(answers).cpu().numpy() * subspace.graph.nodes.fineness[samples]
+        unit_shifts = self.constraints.ownership()[:, handles].toarray()
+        responses = self.factor.solve(self._tensor(self.loads(unit_shifts)))
+        shares = graph.basis(subspace.patch_weights, subspace.volume.points[samples]) @ responses.cpu().numpy()
+        slopes = subspace.jacobian.gradients(responses).cpu().numpy() * graph.nodes.fineness[samples]
         return RotationPrior.of(handles, shares, slopes.T)
 
-    def _answer(self, forces: Tensor) -> Tensor:
-        return self.factor.coefficients(self.factor.whitened(forces))
+
+def _constraint_weights(constraints: Constraints) -> np.ndarray:
+    hard_counts = np.bincount(constraints.owners, ~constraints.soft).clip(1)
+    weights = (tuning.HANDLE_WEIGHT / hard_counts[constraints.owners]).clip(tuning.CONSTRAINT_WEIGHT)
+    weights[constraints.on_bone] = tuning.BONE_WEIGHT
+    weights[constraints.soft] = tuning.SOFT_WEIGHT
+    return weights
 
 
-def _firming(subspace: Subspace, firmness: np.ndarray) -> np.ndarray:
-    """The extra mass of the patches around firm samples."""
-    if not firmness.any():
-        return np.zeros(len(subspace.flesh.samples))
-    distances, sources = (part[subspace.flesh.samples] for part in subspace.volume.spread(np.flatnonzero(firmness)))
-    sources = sources.clip(0)
-    nearness = (1 - distances / (tuning.FIRM_WIDTH * subspace.graph.nodes.spacings[sources])).clip(0)
-    return tuning.FIRMNESS * firmness[sources] ** 2 * nearness**3 * subspace.flesh.masses
+def _added_masses(subspace: Subspace, amounts: np.ndarray) -> np.ndarray:
+    """(P,), from `amounts` between 0 and 1 for each sample."""
+    samples = subspace.material.samples
+    if not amounts.any():
+        return np.zeros(len(samples))
+    distances, sources = subspace.volume.spread(np.flatnonzero(amounts))
+    sources = sources[samples].clip(0)
+    reaches = tuning.ADDED_MASS_REACH * subspace.graph.nodes.spacings[sources]
+    nearness = (1 - distances[samples] / reaches).clip(0)
+    return tuning.ADDED_MASS * amounts[sources] ** 2 * nearness**3 * subspace.material.masses
+
+
+def _elastic_weights(subspace: Subspace, masses: np.ndarray, incompressibility: float) -> ElasticWeights:
+    tensor, slack = subspace.graph.tensor, subspace.material.slack
+    volumes = incompressibility * subspace.material.volumes
+    total = tuning.TOTAL_VOLUME + tuning.SLACK_TOTAL_VOLUME * np.average(slack, weights=volumes + 1e-30)
+    return ElasticWeights(
+        covariances=tensor(subspace.stencils.weighted_covariances(masses)),
+        volumes=tensor(volumes),
+        local_volume=tensor(tuning.LOCAL_VOLUME * volumes * tuning.SLACK_VOLUME**slack),
+        total_volume=float(total / (volumes.sum() + 1e-20)),
+    )

@@ -1,6 +1,6 @@
 """The nodes of the deformation graph (after Sumner et al. 2007), and the samples that each has weight at.
 
-A node's bump is a function of the distance from it, cut down to the connected piece of the body inside its ball.
+A node's bump is a function of the distance from it, cut down to the connected piece of the volume inside its ball.
 It is as smooth as a function of position, yet a bump on one finger is zero on the next.
 """
 
@@ -18,6 +18,7 @@ _OVERLAP = 2.2  # a bump's radius, in node spacings
 _FINEST = 1.5  # the least spacing, in reaches of a sample
 _UNCOVERED = 1.25  # spacings
 _MOST_REFINED = 2.2  # times the nodes that were asked for
+_THIN, _THICK = 0.05, 0.4  # the thicknesses between which the spacing grows
 _AT_ONCE = 64
 
 
@@ -26,10 +27,17 @@ class Nodes:
     samples: np.ndarray
     centers: np.ndarray
     radii: np.ndarray
-    spacings: np.ndarray  # for each sample of the body, the distance within which it has a node
+    spacings: np.ndarray  # for each sample, the distance within which it has a node
     fineness: np.ndarray  # for each sample, its spacing as a share of what it would be without a sizing field
     support: sparse.csr_array  # (samples, nodes): the bumps that may be above zero around each sample
     pairs: np.ndarray  # (E, 2): the nodes whose bumps overlap. Their numbers are close, so the factor stays sparse
+
+    def frames(self) -> np.ndarray:
+        """(M, 4, 4): each takes [x; 1] to [(x - c) / r; 1]."""
+        frames = np.tile(np.eye(4), (len(self.radii), 1, 1))
+        frames[:, :3, 3] = -self.centers
+        frames[:, :3] /= self.radii[:, None, None]
+        return frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +57,8 @@ def plan_nodes(volume: VolumeGraph, count: int, wanted: np.ndarray, random: np.r
     relative = _relative_spacings(volume)
     samples, spacing = farthest_points(volume.points, relative, count, int(random.integers(len(relative))))
     ordinary = max(spacing, _FINEST * float(np.median(volume.reaches))) * relative
-    return Plan(
-        np.array(samples), ordinary, np.min([_affordable(volume, ordinary, wishes) for wishes in wanted], axis=0)
-    )
+    fineness = np.min([_affordable(volume, ordinary, spacings) for spacings in wanted], axis=0)
+    return Plan(np.array(samples), ordinary, fineness)
 
 
 def place_nodes(volume: VolumeGraph, plan: Plan) -> Nodes:
@@ -78,13 +85,13 @@ def _affordable(volume: VolumeGraph, ordinary: np.ndarray, wanted: np.ndarray) -
 
 def _relative_spacings(volume: VolumeGraph) -> np.ndarray:
     on_skin = np.flatnonzero(volume.areas > 0)
-    thickness = np.minimum(volume.thicknesses, 0.4)
-    thickness = thickness[np.where((nearest := volume.spread(on_skin)[1]) >= 0, nearest, on_skin[0])]
+    nearest = volume.spread(on_skin)[1]
+    thickness = np.minimum(volume.thicknesses[np.where(nearest >= 0, nearest, on_skin[0])], _THICK)
     neighbours = volume.graph.astype(bool).astype(np.float64) + sparse.eye_array(len(thickness))
     degree = neighbours.sum(axis=1)
     for _ in range(10):
         thickness = neighbours @ thickness / degree
-    return (np.maximum(thickness, 0.05) / 0.4) ** 0.3 + volume.depths * 5
+    return (np.maximum(thickness, _THIN) / _THICK) ** 0.3 + volume.depths * 5
 
 
 def _cover(
@@ -94,9 +101,8 @@ def _cover(
     gap, pairs, count = np.full(len(volume.points), np.inf), [], 0
     chosen: list[np.ndarray] = []
     while len(proposals):
-        proposals = _thinned(
-            volume.points, proposals, 0.8 * spacings if not chosen else _UNCOVERED * spacings, most + 1 - count
-        )
+        apart = (_UNCOVERED if chosen else 0.8) * spacings
+        proposals = _thinned(volume.points, proposals, apart, most + 1 - count)
         if count + len(proposals) > most:
             return None
         proposals = proposals[z_order(volume.points[proposals])]
@@ -110,9 +116,8 @@ def _cover(
         proposals = np.flatnonzero(gap > _UNCOVERED)
         proposals = proposals[np.argsort(-gap[proposals], kind="stable")]
     rows, columns = (np.concatenate(part).astype(np.int32) for part in zip(*pairs, strict=True))
-    return np.concatenate(chosen), sparse.csr_array(
-        (np.ones(len(rows), bool), (rows, columns)), shape=(len(gap), count)
-    )
+    support = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(len(gap), count))
+    return np.concatenate(chosen), support
 
 
 def _banded(samples: np.ndarray, support: sparse.csr_array) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
@@ -141,15 +146,16 @@ def _pieces(volume: VolumeGraph, origins: np.ndarray, radii: np.ndarray) -> tupl
     The up to 64 nodes are the bits of one word for each sample, so one flood fill serves them all.
     """
     centers, margin = volume.points[origins], radii.max() + volume.reaches[:, None]
-    near = np.flatnonzero(
-        ((volume.points > centers.min(axis=0) - margin) & (volume.points < centers.max(axis=0) + margin)).all(axis=1)
-    )
+    in_box = (volume.points > centers.min(axis=0) - margin) & (volume.points < centers.max(axis=0) + margin)
+    near = np.flatnonzero(in_box.all(axis=1))
     points = volume.points[near]
     squares = np.square(points).sum(axis=1)[:, None] + np.square(centers).sum(axis=1) - 2 * points @ centers.T
     inside = np.zeros((len(near), _AT_ONCE), bool)
     inside[:, : len(origins)] = squares < np.square(radii + volume.reaches[near, None])
     words = np.packbits(inside, axis=1, bitorder="little").view("<u8")[:, 0]
-    near, squares, words = near[used := words > 0], squares[used], words[used]
+    used = words > 0
+    near, squares, words = near[used], squares[used], words[used]
+
     graph = volume.graph[near][:, near] + sparse.eye_array(len(near), format="csr")
     reached, earlier = np.zeros_like(words), np.ones_like(words)
     reached[np.searchsorted(near, origins)] = np.uint64(1) << np.arange(len(origins), dtype=np.uint64)

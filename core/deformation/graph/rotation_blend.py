@@ -1,4 +1,4 @@
-"""Spreads the handles' rotations and scales harmonically through the body, as a first guess at a pose."""
+"""Spreads the handles' rotations and scales harmonically through the volume, as a first guess at a pose."""
 
 import numpy as np
 from scipy import sparse
@@ -32,10 +32,9 @@ class RotationBlend:
 
     def at_patches(self, pose: Pose) -> np.ndarray:
         """(4, P): each patch's rotation vector, and the logarithm of its scale."""
-        stated = pose.log_scales[:-1][self._constraints.oriented]
-        common = np.clip(0, stated.min(), stated.max()) if len(stated) else 0.0
+        common = pose.common_log_scale(self._constraints.oriented)
         log_scales = np.full(self._patch_weights.shape[0], common)
-        # The whole shape grows as far as all handles do. Beyond that a handle scales only what is near it.
+        # Beyond that a handle scales only what is near it.
         for handle in np.flatnonzero(self._constraints.oriented & (np.abs(pose.log_scales[:-1] - common) > 1e-5)):
             log_scales += self._influence(handle) * (pose.log_scales[handle] - common)
         return np.vstack([(self._patch_weights @ (self._shares @ pose.turns)).T, log_scales])
@@ -50,7 +49,7 @@ class RotationBlend:
         if handle not in self._influences:
             own, subspace = self._constraints.owners == handle, self._subspace
             points = self._constraints.points[own]
-            distances = subspace.volume.spread(self._constraints.samples[own])[0][subspace.flesh.samples]
+            distances = subspace.volume.spread(self._constraints.samples[own])[0][subspace.material.samples]
             reach = tuning.SCALE_REACH * lengths(points - points.mean(axis=0)).max() + 1e-9
             nearness = (1 - (distances / reach).clip(max=1) ** 2) ** 2
             self._influences[handle] = nearness * (self._patch_weights @ self._shares[:, handle])

@@ -23,10 +23,9 @@ class RotationPrior:
     @classmethod
     def of(cls, handles: np.ndarray, shares: np.ndarray, slopes: np.ndarray) -> "RotationPrior":
         """`shares` is (P, H), how far each patch goes when one of `handles` goes by 1; `slopes` is its gradient."""
-        amounts = np.square(np.interp(shares, tuning.DOMINANT, (0, 1))) * np.exp(
-            -np.square(slopes / tuning.LEVEL).sum(axis=1)
-        )
-        return cls(handles[shares.argmax(axis=1)], amounts.max(axis=1))
+        dominance = np.square(np.interp(shares, tuning.DOMINANT, (0, 1)))
+        levelness = np.exp(-np.square(slopes / tuning.LEVEL).sum(axis=1))
+        return cls(handles[shares.argmax(axis=1)], (dominance * levelness).max(axis=1))
 
     def targets(
         self, turns: np.ndarray, blended: np.ndarray, disagreement: np.ndarray

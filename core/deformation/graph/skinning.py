@@ -27,28 +27,30 @@ class DeformationGraph:
     def __init__(self, volume: VolumeGraph, nodes: Nodes, device: torch.device) -> None:
         self.nodes, self.device, self.size = nodes, device, 4 * len(nodes.centers)
         self.at_once = _AT_ONCE.get(device.type, _AT_ONCE_ON_A_GPU)
-        counts, node = np.diff(nodes.support.indptr), nodes.support.indices
-        table = np.zeros((len(counts), counts.max()), np.int32)
-        table[filled := np.arange(table.shape[1]) < counts[:, None]] = node
+        counts = np.diff(nodes.support.indptr)
+        filled = np.arange(counts.max()) < counts[:, None]
+        table = np.zeros(filled.shape, np.int32)
+        table[filled] = nodes.support.indices
         self._table, self._samples = torch.as_tensor(table, device=device), self.tensor(volume.points)
+
         # 1 - |x - c|^2 / r^2 is linear in (u, 1, |u|^2), where u is x less its sample.
-        known = self.tensor(np.vstack([nodes.centers.T, nodes.radii**-2])).index_select(1, self._table.flatten())
-        filled_in, known = self.tensor(filled), known.view(4, *table.shape)
-        offsets, curvatures = known[:3] - self._samples.T[:, :, None], known[3] * filled_in
+        of_nodes = self.tensor(np.vstack([nodes.centers.T, nodes.radii**-2]))
+        of_table = of_nodes.index_select(1, self._table.flatten()).view(4, *table.shape)
+        ones = self.tensor(filled)
+        offsets, curvatures = of_table[:3] - self._samples.T[:, :, None], of_table[3] * ones
         slopes = offsets * curvatures
-        self._terms = torch.cat([2 * slopes, (filled_in - (slopes * offsets).sum(0))[None], -curvatures[None]]).flatten(
-            0, 1
-        )
+        constants = ones - (slopes * offsets).sum(0)
+        self._terms = torch.cat([2 * slopes, constants[None], -curvatures[None]]).flatten(0, 1)
         self._term_rows = len(counts) * torch.arange(5, dtype=torch.int32, device=device)
         self._clamp_radii = self.tensor(np.maximum(volume.reaches, 0.6 * nodes.spacings))
         self.ranks = np.argsort(z_order(volume.points)).astype(np.int32)  # near ranks are near samples
 
     def bumps(self, points: Tensor, belongs_with: np.ndarray) -> tuple[Tensor, Tensor]:
-        """(N, K) nodes and their weights at points, each of which belongs with a sample of the body."""
+        """(N, K) nodes and their weights at points, each of which belongs with a sample of the volume."""
         samples = torch.as_tensor(belongs_with.astype(np.int32), device=self.device)
         offsets = points - self._samples.index_select(0, samples)
         squared = offsets.square().sum(1, keepdim=True)
-        # A point far off the body, such as a loose vertex, takes the weights of the nearest place that has some.
+        # A point far off the shape, such as a loose vertex, takes the weights of the nearest place that has some.
         shrink = (self._clamp_radii.index_select(0, samples)[:, None] * (squared + 1e-20).rsqrt()).clamp(max=1)
         inputs = torch.cat([offsets * shrink, torch.ones_like(squared), squared * shrink.square()], dim=1)
         rows = samples[:, None] + self._term_rows
@@ -87,6 +89,10 @@ class DeformationGraph:
         parts = (entries * weights.data[:, None])[:, None], weights.indices, weights.indptr
         return sparse.bsr_array(parts, shape=(len(points), self.size))
 
+    def displacements(self, coefficients: np.ndarray, points: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """(N, 3) in float64, for a few points. SkinnedPoints is for many."""
+        return self.basis(self.weights(points, samples), points) @ coefficients
+
     def tensor(self, array: np.ndarray) -> Tensor:
         return torch.as_tensor(np.ascontiguousarray(array, np.float32), device=self.device)
 
@@ -107,12 +113,9 @@ class SkinnedPoints:
     def some(self, rows: np.ndarray) -> "SkinnedPoints":
         return SkinnedPoints(self._graph, self._points[rows], self._samples[rows])
 
-    def displacements(self, coefficients: np.ndarray, often: bool) -> np.ndarray:
+    def displacements(self, coefficients: np.ndarray, often: bool = False) -> np.ndarray:
         """The way for points that are moved `often` rounds differently, so a final pose never takes it."""
-        nodes = self._graph.nodes
-        maps = coefficients.reshape(-1, 4, 3).copy()
-        maps[:, :3] /= nodes.radii[:, None, None]
-        maps[:, 3] -= (nodes.centers[:, None] @ maps[:, :3])[:, 0]
+        maps = self._graph.nodes.frames().swapaxes(1, 2) @ coefficients.reshape(-1, 4, 3)
         if not often or len(self._points) > _REMEMBERED_POINTS:
             return self._moved_afresh(maps)
         if not self._blocks:
@@ -138,6 +141,7 @@ class SkinnedPoints:
         return self._graph.mapped(moved, self._points, self._samples)
 
     def _remember(self) -> None:
+        """Keeps the weights as dense blocks of neighbouring points, and where each result then lies."""
         graph, count = self._graph, len(self._points)
         order = np.pad(np.argsort(graph.ranks[self._samples], kind="stable"), (0, -count % _BLOCK), "edge")
         rows = []

@@ -34,10 +34,9 @@ class Springs:
         difference, nodes = (self.first - self.second).tocsr(), graph.nodes
         slopes = difference.multiply(1 / nodes.radii).tocsr()
         turning = (slopes.T @ slopes.multiply((self.strengths * (_SIZE * self.fineness) ** 2)[:, None])).tocsr()
-        blocks = turning.data[:, None, None] * np.diag([1.0, 1, 1, 0]), turning.indices, turning.indptr
-        return gram(graph.basis(difference, self.points), self.strengths) + sparse.bsr_array(
-            blocks, shape=(graph.size, graph.size)
-        )
+        blocks = turning.data[:, None, None] * np.diag([1.0, 1, 1, 0])
+        of_slopes = sparse.bsr_array((blocks, turning.indices, turning.indptr), shape=(graph.size, graph.size))
+        return gram(graph.basis(difference, self.points), self.strengths) + of_slopes
 
     def links(self) -> sparse.csr_array:
         """(M, M): how strongly each pair of nodes is coupled."""
@@ -56,7 +55,7 @@ def neighbour_springs(graph: DeformationGraph) -> Springs:
 
 
 def loose_part_springs(volume: VolumeGraph, graph: DeformationGraph, constraints: Constraints) -> Springs | None:
-    """Couples each part to what is around it, unless their bonds differ or each has handles and they share none."""
+    """Couples each part to what is around it, unless they are separate, or each has handles and they share none."""
     nodes = graph.nodes
     part_of_node = components(len(nodes.centers), nodes.pairs)
     if not part_of_node.any():
@@ -67,28 +66,24 @@ def loose_part_springs(volume: VolumeGraph, graph: DeformationGraph, constraints
     holds[part[constraints.attached], -1] = 1
     is_held: np.ndarray = holds.sum(axis=1) > 0
     may_couple = (holds @ holds.T > 0) | ~is_held | ~is_held[:, None]
-    bonds = volume.separate_ids[np.unique(part, return_index=True)[1]]
-    bonded = bonds[:, None] == bonds
     np.fill_diagonal(may_couple, False)
-
+    separate_ids = volume.separate_ids[np.unique(part, return_index=True)[1]]
+    not_separate = separate_ids[:, None] == separate_ids
     gaps = cdist(nodes.centers, volume.points)
-    starts, ends, strengths = [], [], []
-    # The second kind makes sure that a cluster of loose parts hangs on a held one.
-    for allowed, least in (may_couple & bonded, 0.0), (~is_held[:, None] & is_held & bonded, tuning.WEAKEST):
+
+    def to_nearest(allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes' samples, each with the nearest sample of a part that is `allowed` to its own."""
         able = np.flatnonzero(allowed.any(axis=1)[part_of_node])
-        nearest = np.where(allowed[part_of_node[able]][:, part], gaps[able], np.inf).argmin(axis=1)
-        gap = lengths(nodes.centers[able] - volume.points[nearest])
-        starts.append(nodes.samples[able])
-        ends.append(nearest)
-        strengths.append(
-            np.full(len(able), least)
-            if least
-            else tuning.CLOSE_STRENGTH / (1 + (gap / (tuning.CLOSE * nodes.fineness[nearest])) ** 6)
-        )
-    start, end = np.concatenate(starts), np.concatenate(ends)
+        return nodes.samples[able], np.where(allowed[part_of_node[able]][:, part], gaps[able], np.inf).argmin(axis=1)
+
+    close_start, close_end = to_nearest(may_couple & not_separate)
+    widths = lengths(volume.points[close_start] - volume.points[close_end])
+    strengths = tuning.CLOSE_STRENGTH / (1 + (widths / (tuning.CLOSE * nodes.fineness[close_end])) ** 6)
+    # These make sure that a cluster of loose parts hangs on a held one.
+    loose_start, held_end = to_nearest(~is_held[:, None] & is_held & not_separate)
+    strengths = np.append(strengths, np.full(len(loose_start), tuning.WEAKEST))
+    start, end = np.append(close_start, loose_start), np.append(close_end, held_end)
     if not len(start):
         return None
     first, second = (graph.weights(volume.points[samples], samples) for samples in (start, end))
-    return Springs(
-        first, second, (volume.points[start] + volume.points[end]) / 2, np.concatenate(strengths), nodes.fineness[start]
-    )
+    return Springs(first, second, (volume.points[start] + volume.points[end]) / 2, strengths, nodes.fineness[start])

@@ -26,28 +26,32 @@ class Stencils:
     bending: np.ndarray  # (P, k, k): the quadratic form of what that gradient leaves unexplained
 
     @classmethod
-    def of(cls, volume: VolumeGraph, bank: PatchCover) -> "Stencils":
-        vertices, offsets = bank.patches.vertices.numpy(), tuning.NORMAL_OFFSET * bank.radii
-        points = np.concatenate([vertices, vertices[:, :1] - (offsets[:, None] * bank.normals)[:, None]], axis=1)
+    def of(cls, volume: VolumeGraph, cover: PatchCover) -> "Stencils":
+        vertices, offsets = cover.patches.vertices.numpy(), tuning.NORMAL_OFFSET * cover.radii
+        points = np.concatenate([vertices, vertices[:, :1] - (offsets[:, None] * cover.normals)[:, None]], axis=1)
         density = points.shape[1]
 
-        incidence = np.eye(density)[np.append(bank.patches.disk.edges, [[0, density - 1]], axis=0)]
+        incidence = np.eye(density)[np.append(cover.patches.disk.edges, [[0, density - 1]], axis=0)]
         incidence = incidence[:, 0] - incidence[:, 1]
         edges = incidence @ points
-        weights = cotangent_weights(bank.patches).numpy() + 1e-3
+        weights = cotangent_weights(cover.patches).numpy() + 1e-3
         weights *= 2 / np.einsum("pe,pei,pei->p", weights, edges[:, :-1], edges[:, :-1])[:, None]
         # A point at a normal offset lets the patch feel shear and thickness. Skin is free to thin; flesh is not.
-        weights = np.column_stack([weights, np.where(bank.areas > 0, tuning.SKIN_OFFSET_WEIGHT, 1.0) / offsets**2])
+        weights = np.column_stack([weights, np.where(cover.areas > 0, tuning.SKIN_OFFSET_WEIGHT, 1.0) / offsets**2])
 
         weighted = (weights[:, :, None] * edges).swapaxes(1, 2)
         covariances, moments = weighted @ edges, weighted @ incidence
         fits = np.linalg.inv(covariances) @ moments
         bending = (incidence.T * weights[:, None]) @ incidence - moments.swapaxes(1, 2) @ fits
-        samples = volume.walk(np.repeat(bank.samples, density), points.reshape(-1, 3)).reshape(-1, density)
+        samples = volume.walk(np.repeat(cover.samples, density), points.reshape(-1, 3)).reshape(-1, density)
         return cls(points, samples, covariances, fits, bending)
 
     def only(self, patches: np.ndarray) -> "Stencils":
         return Stencils(*(column[patches] for column in vars(self).values()))
+
+    def weighted_covariances(self, masses: np.ndarray) -> np.ndarray:
+        """(3, 3, P)"""
+        return (masses[:, None, None] * self.covariances).transpose(1, 2, 0)
 
     def forms(self, masses: np.ndarray, bendings: np.ndarray) -> np.ndarray:
         """(P, k, k): the energy with rotations held still, with its two parts so weighted."""

@@ -27,7 +27,7 @@ _USUAL_NODES = 480  # which the sizing field's spacings are meant for
 
 
 @dataclass(frozen=True, eq=False)
-class Flesh:
+class Material:
     """A row for each patch. Without painted stiffness or joints, `skin` and `bulk` together sum to one."""
 
     samples: np.ndarray
@@ -46,9 +46,9 @@ class Flesh:
 
 
 @dataclass(frozen=True, eq=False)
-class _Laid:
+class _Layout:
     nodes: Nodes
-    flesh: Flesh
+    material: Material
     stencils: Stencils
     patch_of_sample: np.ndarray
     patch_weights: sparse.csr_array
@@ -69,19 +69,19 @@ class Subspace:
         progress(_STAGE, 0.0)
         self.volume, made = shape.volume, []
 
-        def lay_out() -> _Laid:
-            laid, graph = _laid(shape, stiffness, settings, device, progress)
+        def lay_out() -> _Layout:
+            layout, graph = _lay_out(shape, stiffness, settings, device, progress)
             made.append(graph)
-            return laid
+            return layout
 
         recipe = settings.patches, settings.off_surface, settings.radius, settings.density, settings.disk
-        laid = shape.stages.result(
-            f"subspace of {settings.patches}", content_key(shape.key, stiffness, recipe), _Laid, lay_out
-        )
-        self.graph = made[0] if made else DeformationGraph(shape.volume, laid.nodes, device)
-        self.flesh, self.stencils, self.hessian, self.links = laid.flesh, laid.stencils, laid.hessian, laid.links
-        self.patch_of_sample, self.patch_weights = laid.patch_of_sample, laid.patch_weights
-        self.jacobian = Jacobian(laid.jacobian, len(laid.nodes.radii), device)
+        key = content_key(shape.key, stiffness, recipe)
+        layout = shape.stages.result(f"layout of {settings.patches}", key, _Layout, lay_out)
+        self.graph = made[0] if made else DeformationGraph(shape.volume, layout.nodes, device)
+        self.material, self.stencils = layout.material, layout.stencils
+        self.hessian, self.links = layout.hessian, layout.links
+        self.patch_of_sample, self.patch_weights = layout.patch_of_sample, layout.patch_weights
+        self.jacobian = Jacobian(layout.jacobian, len(layout.nodes.radii), device)
         self.identity = torch.eye(3, device=device)[:, :, None]
 
 
@@ -91,31 +91,32 @@ def _plan(shape: FittedShape, settings: Settings) -> Plan:
     return plan_nodes(shape.volume, count, np.sqrt(_USUAL_NODES / count) * wanted, np.random.default_rng(settings.seed))
 
 
-def _laid(
+def _lay_out(
     shape: FittedShape, stiffness: np.ndarray | None, settings: Settings, device: torch.device, progress: Progress
-) -> tuple[_Laid, DeformationGraph]:
+) -> tuple[_Layout, DeformationGraph]:
     volume, plan = shape.volume, _plan(shape, settings)
     progress(_STAGE, 0.1)
     with ThreadPoolExecutor(1) as executor:
         nodes = executor.submit(place_nodes, volume, plan)
-        bank = cover_with_patches(shape, settings, plan.fineness)
-        stencils = Stencils.of(volume, bank)
+        cover = cover_with_patches(shape, settings, plan.fineness)
+        stencils = Stencils.of(volume, cover)
     progress(_STAGE, 0.5)
     graph = DeformationGraph(volume, nodes.result(), device)
-    points, fineness = volume.points[bank.samples], graph.nodes.fineness[bank.samples]
+    points, fineness = volume.points[cover.samples], graph.nodes.fineness[cover.samples]
     nearness = np.interp(shape.sizing.from_joints(points), tuning.SLACK_REACH, (1, 0))
-    total = tuning.SKIN * bank.areas.sum() + bank.volumes.sum()
-    painted = 1.0 if stiffness is None else STIFFEST ** stiffness[bank.samples]
-    flesh = Flesh(
-        samples=bank.samples,
-        skin=painted * tuning.SKIN * bank.areas * fineness / total,  # a finger on a body bends like one posed alone
-        bulk=painted * (bank.volumes / total + 1e-3 * fineness**3 / settings.patches),
-        volumes=bank.volumes / total,
+    total = tuning.SKIN * cover.areas.sum() + cover.volumes.sum()
+    painted = 1.0 if stiffness is None else STIFFEST ** stiffness[cover.samples]
+    material = Material(
+        samples=cover.samples,
+        skin=painted * tuning.SKIN * cover.areas * fineness / total,  # a finger on a body bends like one posed alone
+        bulk=painted * (cover.volumes / total + 1e-3 * fineness**3 / settings.patches),
+        volumes=cover.volumes / total,
         slack=nearness**2 * (3 - 2 * nearness),
     )
-    springs, weights = neighbour_springs(graph), graph.weights(points, bank.samples)
+    springs, weights = neighbour_springs(graph), graph.weights(points, cover.samples)
     with ThreadPoolExecutor(1) as executor:
-        sprung = executor.submit(springs.hessian, graph)
-        hessian, jacobian = assembled(graph, stencils, stencils.forms(flesh.masses, flesh.bendings))
-    hessian = hessian + sprung.result()
-    return _Laid(graph.nodes, flesh, stencils, bank.patch_of_sample, weights, hessian, springs.links(), jacobian), graph
+        of_springs = executor.submit(springs.hessian, graph)
+        hessian, jacobian = assembled(graph, stencils, stencils.forms(material.masses, material.bendings))
+    hessian = hessian + of_springs.result()
+    links = springs.links()
+    return _Layout(graph.nodes, material, stencils, cover.patch_of_sample, weights, hessian, links, jacobian), graph

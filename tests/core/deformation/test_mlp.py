@@ -27,6 +27,7 @@ def test_it_eases_the_strain_and_leaves_the_handles_exact(deformer):
     assert errors[0]["FA"] < errors[1]["FA"]
     assert errors[0]["volume"] < errors[1]["volume"] + 0.3
     assert errors[0]["handle_max"] < 1e-4
+    assert distances(eased, plain).max() < 0.006 * np.linalg.norm(np.ptp(REST, axis=0))
     assert np.array_equal(deformer.solve(lifted()), eased)
 
 
@@ -34,9 +35,19 @@ def test_it_does_nothing_where_nothing_is_strained(deformer):
     assert distances(deformer.solve(lifted(0)), REST).max() < 1e-5
 
 
-def test_frames_do_not_flicker(deformer):
+@pytest.mark.parametrize("seed", range(3))
+def test_frames_do_not_flicker(seed):
+    deformer = Deformer(REST, FACES, lifted(), mlp_steps=60, seed=seed, **SETTINGS)
     frames = np.array([deformer.solve(lifted(share), warm_start=share > 0.8) for share in np.linspace(0.8, 0.85, 6)])
     assert np.linalg.norm(np.diff(frames[1:], 2, axis=0), axis=2).max() < 0.004  # a frame moves the foot 0.005
+
+
+def test_an_animation_from_rest_is_eased_too(deformer):
+    for share in np.linspace(0, 1, 7):
+        eased = deformer.solve(lifted(share), warm_start=share > 0)
+    plain = deform(REST, FACES, lifted(), mlp_steps=0, **SETTINGS)
+    strains = [np.percentile(edge_strains(REST, posed, FACES), 99) for posed in (eased, plain)]
+    assert strains[0] < 0.95 * strains[1]
 
 
 @pytest.mark.parametrize(

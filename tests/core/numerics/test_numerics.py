@@ -7,11 +7,11 @@ import pytest
 import shapes
 import torch
 from implicit_arap import Handle
-from implicit_arap.deformation.graph.elastic import Elastic, Material, Preferences
+from implicit_arap.deformation.graph.elastic import Elastic, ElasticWeights, PatchTargets
 from implicit_arap.metrics import measure, strain
 from implicit_arap.numerics.cholesky import CholeskyFactor
 from implicit_arap.numerics.lbfgs import LBFGS
-from implicit_arap.numerics.matrices import nearest_rotations, product, turned
+from implicit_arap.numerics.matrices import nearest_rotations, rotations_of_vectors
 from implicit_arap.patches.disks import make_disk
 from implicit_arap.patches.meshing import cotangent_weights, make_patches
 from implicit_arap.progress import silent
@@ -47,9 +47,9 @@ def test_the_elastic_stress_is_the_energy_s_derivative():
     roots += np.eye(3)
     shaped = stacked(roots @ roots.swapaxes(1, 2))
     volumes = torch.tensor(random.random(50))
-    material = Material(shaped.flip(2), volumes, 8 * volumes, 1.0)
-    preferences = Preferences(turned(torch.tensor(random.normal(size=(3, 50))) / 5), volumes, shaped)
-    elastic = Elastic(material, preferences, stacked(start + np.eye(3)), product(stacked(start), material.covariances))
+    weights = ElasticWeights(shaped.flip(2), volumes, 8 * volumes, 1.0)
+    targets = PatchTargets(rotations_of_vectors(torch.tensor(random.normal(size=(3, 50))) / 5), volumes, shaped)
+    elastic = Elastic(weights, targets, stacked(start + np.eye(3)))
     change, step = stacked(change), 1e-6 * stacked(direction)
     rise = elastic.at(change + step)[0] - elastic.at(change - step)[0]
     assert float(rise) == pytest.approx(2 * float((elastic.at(change)[1] * step).sum()), rel=1e-3)
