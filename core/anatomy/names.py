@@ -36,38 +36,45 @@ def _as_creature(
     anatomy: Anatomy, places: np.ndarray, points: np.ndarray, up: np.ndarray, forward: np.ndarray
 ) -> dict[int, str]:
     """Empty unless there are feet and a head. `forward` may yet be backward."""
-    heights, tips = np.minimum(places @ up, points @ up), anatomy.tips
-    feet = np.flatnonzero(heights < min((1 - _GROUND) * heights.min(), -anatomy.depth)).tolist()
-    others = [index for index in range(len(places)) if index not in feet]
-    offsets = np.abs(places @ np.cross(up, forward))
-    central = [index for index in others if offsets[index] < max(anatomy.depth, _CENTRAL * tips[index].reach)]
+    tips, depth = anatomy.tips, anatomy.depth
+    heights = np.minimum(places @ up, points @ up)
+    aside, ahead = places @ np.cross(up, forward), places @ forward
+    feet = np.flatnonzero(heights < min((1 - _GROUND) * heights.min(), -depth)).tolist()
+    others = [index for index in range(len(tips)) if index not in feet]
+    central = [index for index in others if abs(aside[index]) < max(depth, _CENTRAL * tips[index].reach)]
     # A tail may curl back over the body, and a neck does not.
     heads = [index for index in central if tips[index].reach < _CURLED * np.linalg.norm(points[index])]
     if len(feet) < 2 or not heads:
         return {}
     head = max(heads, key=lambda index: tips[index].depth)
-    is_upright = len(feet) < 4 and np.ptp(places[feet] @ forward) < np.ptp(places[feet] @ np.cross(up, forward))
-    facing = places[head] + is_upright * (points - places)[feet].sum(axis=0)  # toes point forward too
-    forward = forward * (np.sign(facing @ forward) or 1)
-    aside, ahead = places @ np.cross(up, forward), places @ forward
+    is_upright = len(feet) < 4 and np.ptp(ahead[feet]) < np.ptp(aside[feet])
+    toes = (points - places)[feet].sum(axis=0)
+    if (places[head] + is_upright * toes) @ forward < 0:
+        aside, ahead = -aside, -ahead
+
     names = {head: "Head"}
-    hindmost = min((*feet, *others), key=lambda index: ahead[index])
-    if hindmost in feet and len(feet) % 2 and np.abs(aside[feet]).argmin() == feet.index(hindmost):
-        central.append(feet.pop(feet.index(hindmost)))  # it hangs to the ground
-    if tails := [index for index in central if index != head and ahead[index] < -anatomy.depth]:
+    hindmost = int(ahead.argmin())
+    if len(feet) % 2 and hindmost == feet[np.abs(aside[feet]).argmin()]:  # a tail that hangs to the ground
+        feet.remove(hindmost)
+        central.append(hindmost)
+    if tails := [index for index in central if index != head and ahead[index] < -depth]:
         names[max(tails, key=lambda index: tips[index].reach)] = "Tail"
-    middle = (aside[feet].min() + aside[feet].max()) / 2
-    has_rows = not is_upright and len(feet) <= 4
-    has_sides = is_upright or len(feet) != 2  # or each pair has grown together
-    for foot in feet:
-        row = "Front " if ahead[foot] > ahead[feet].mean() else "Hind "
-        side = ".L" if aside[foot] > middle else ".R"
-        names[foot] = (row if has_rows else "") + FOOT + (side if has_sides else "")
+    names |= zip(feet, _foot_names(aside[feet], ahead[feet], is_upright), strict=True)
     for side, sign in (".L", 1), (".R", -1):
         arms = [index for index in others if index not in central and sign * aside[index] > 0]
         if arms and is_upright:
             names[max(arms, key=lambda index: tips[index].reach)] = HAND + side
     return names if 2 * len(names) > len(tips) else {}
+
+
+def _foot_names(aside: np.ndarray, ahead: np.ndarray, is_upright: bool) -> list[str]:
+    rows = np.where(ahead > ahead.mean(), "Front ", "Hind ")
+    sides = np.where(aside > (aside.min() + aside.max()) / 2, ".L", ".R")
+    if is_upright or len(aside) > 4:
+        return [FOOT + side for side in sides]
+    if len(aside) == 2:  # each pair has grown together
+        return [row + FOOT for row in rows]
+    return [row + FOOT + side for row, side in zip(rows, sides, strict=True)]
 
 
 def _direction(place: np.ndarray) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..body.voxels import Voxels
 from ..numerics import affine
-from ..shape.mesh import lengths
+from ..shape.mesh import lengths, subsample
 
 _PROBES, _MOST_POINTS = 200, 20_000
 _SYMMETRIC = 0.02  # of the diagonal: the most by which mirror images may miss the mesh, on average
@@ -23,7 +23,7 @@ def x_reflection(points: np.ndarray) -> np.ndarray:
     extent = np.ptp(points, axis=0)
     middle = points[:, 0].min() + extent[0] / 2
     plain, shifted = affine.reflection(0), affine.reflection(0, middle)
-    cloud, probes = points[:: len(points) // _MOST_POINTS + 1], points[:: len(points) // _PROBES + 1]
+    cloud, probes = subsample(points, _MOST_POINTS), subsample(points, _PROBES)
 
     def miss(reflection: np.ndarray) -> float:
         return float(np.mean([lengths(cloud - image).min() for image in affine.apply(reflection, probes)]))

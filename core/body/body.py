@@ -9,11 +9,11 @@ from copy import copy
 import numpy as np
 
 from ..shape.mesh import area_vectors, surface_points, unit
+from ..shape.orientation import shells_and_signs
 from ..shape.welding import welded
 from . import directions, extent
 from .bvh import BVH, Crossings, leaves_of
 from .closest import SurfacePoint
-from .shells import shells_and_signs
 
 _INSIDE = 0.75  # beside a sheet, half the rays cross it
 _LINES = directions.on_hemisphere(8)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..shape.mesh import lengths
-from .closest import SurfacePoint, centroids, closest_on_triangles, dot
+from ..shape.mesh import centroids, lengths
+from .closest import SurfacePoint, closest_on_triangles, dot
 
 _CHILDREN, _LARGEST_LEAF = 4, 8
 _BATCH = 1024  # queries at a time, which bounds the memory

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..shape.mesh import chunks, lengths
+from ..shape.mesh import lengths
 
 
 class SurfacePoint(NamedTuple):
@@ -21,10 +21,6 @@ class SurfacePoint(NamedTuple):
 
 def dot(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.einsum("...i,...i->...", one, other)
-
-
-def centroids(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    return np.concatenate([np.einsum("fci->fi", vertices.take(part, axis=0)) / 3 for part in chunks(triangles)])
 
 
 def closest_on_triangles(vertices: np.ndarray, triangles: np.ndarray, points: np.ndarray) -> SurfacePoint:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..shape.mesh import area_vectors, lengths
+from ..shape.mesh import area_vectors, lengths, subsample
 
 _SPECKS = 0.01  # the share of the area, on each side, that may be specks
 _MOST_SAMPLES = 5000
@@ -10,7 +10,7 @@ _MOST_SAMPLES = 5000
 
 def main_box(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     """(2, 3): the box that holds nearly all of the surface's area."""
-    sample = triangles[:: len(triangles) // _MOST_SAMPLES + 1]
+    sample = subsample(triangles, _MOST_SAMPLES)
     areas = np.repeat(lengths(area_vectors(vertices, sample)) + 1e-300, 3)
     box = np.empty((2, 3))
     for axis, column in enumerate(vertices[sample.ravel()].T):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.union_find import lowest_connected
-from ..shape.mesh import area_vectors, lengths, surface_points
+from ..shape.mesh import area_vectors, lengths, subsample, surface_points
 from . import extent
 from .body import Body
 
@@ -80,7 +80,7 @@ def _surface_samples(vertices: np.ndarray, triangles: np.ndarray) -> tuple[np.nd
     count = int(min(_SAMPLES_A_FACE * areas[-1] / size**2, _MOST_SAMPLES)) + 1
     a, b, c = vertices[triangles[np.searchsorted(areas, (np.arange(count) + 0.5) / count * areas[-1])].T]
     u, v = np.random.default_rng(0).random((2, count, 1))
-    corners = vertices[triangles[:: len(triangles) // _MOST_SAMPLES + 1, 0]]
+    corners = vertices[subsample(triangles[:, 0], _MOST_SAMPLES)]
     return np.concatenate([a + np.sqrt(u) * ((1 - v) * b + v * c - a), corners]), size
 
 

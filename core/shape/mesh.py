@@ -76,6 +76,10 @@ def area_vectors(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     return vectors
 
 
+def centroids(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    return np.concatenate([np.einsum("fci->fi", vertices.take(part, axis=0)) / 3 for part in chunks(triangles)])
+
+
 def vertex_normals(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     """(N, 3), weighted by area."""
     return unit(sum_by(triangles.ravel(), np.repeat(area_vectors(vertices, triangles), 3, axis=0), len(vertices)))

@@ -27,7 +27,7 @@ def record(mesh: bpy.types.Object) -> None:
     mesh.implicit_arap.landmarks, mesh.implicit_arap.landmark_positions = indices.tolist(), points[indices].tolist()
 
 
-def drift(mesh: bpy.types.Object) -> np.ndarray | None:
+def applied_transform(mesh: bpy.types.Object) -> np.ndarray | None:
     """The matrix from the mesh's space at `record` to its present one; None if that is the same, or cannot be told."""
     data, shape_keys = mesh.implicit_arap, mesh.data.shape_keys
     points = shape_keys.reference_key.data if shape_keys else mesh.data.vertices

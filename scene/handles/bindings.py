@@ -15,7 +15,7 @@ from ...core.errors import InputError
 from ...core.numerics import affine
 from ..figure import landmarks, obstacles, selection, spaces, surface
 from ..figure.figure import Figure
-from . import deltas, winding
+from . import deltas, turns
 
 _OPTIONS = ("borrowed", "vertex_group", "position_only", "connected", "follows", "attached", "rests_at_zero")
 # A user's sphere keeps its size up to this share of the diagonal. Beyond it, it is Blender's default, not a choice.
@@ -42,17 +42,27 @@ class Binding:
 def bound_now(mesh: bpy.types.Object, empty: bpy.types.Object, rest: np.ndarray, size: float) -> Binding:
     if not obstacles.is_invertible(rest):
         raise InputError(f"The empty {empty.name!r} is scaled flat. Give it a scale other than 0 on every axis.")
-    return Binding(mesh, empty, rest, winding.stated(empty), empty.rotation_mode, size)
+    return Binding(mesh, empty, rest, turns.stated(empty), empty.rotation_mode, size)
+
+
+def rebased(binding: Binding, rest: np.ndarray) -> Binding:
+    """Bound at `rest`, with the rotation that the empty states now."""
+    return replace(binding, rest=rest, rest_turn=turns.stated(binding.empty), rest_mode=binding.empty.rotation_mode)
+
+
+def entry_of(binding: Binding) -> bpy.types.PropertyGroup:
+    """None while it is only planned."""
+    return next((entry for entry in binding.mesh.implicit_arap.handles if entry.empty == binding.empty), None)
 
 
 def read(entry: bpy.types.PropertyGroup) -> Binding:
-    return _read(entry, landmarks.drift(entry.id_data))
+    return _read(entry, landmarks.applied_transform(entry.id_data))
 
 
 def stored(objects: Iterable[bpy.types.Object]) -> list[Binding]:
-    drifts = {obj: landmarks.drift(obj) for obj in objects}
-    entries = [entry for obj in drifts for entry in obj.implicit_arap.handles if selection.in_scene(entry.empty)]
-    return [_read(entry, drifts[entry.id_data]) for entry in entries]
+    transforms = {obj: landmarks.applied_transform(obj) for obj in objects}
+    entries = [entry for obj in transforms for entry in obj.implicit_arap.handles if selection.in_scene(entry.empty)]
+    return [_read(entry, transforms[entry.id_data]) for entry in entries]
 
 
 def newcomers(figure: Figure, selected: list[bpy.types.Object]) -> list[Binding]:
@@ -84,8 +94,9 @@ def placement(binding: Binding) -> np.ndarray:
 
 def is_moved(binding: Binding) -> bool:
     """For the panel, which has no figure to measure against."""
-    unit = np.abs(binding.rest[:3]).max(axis=0) + np.array([0, 0, 0, binding.size * affine.mean_scale(binding.rest)])
-    is_turned = not np.allclose(winding.stated(binding.empty), binding.rest_turn, atol=1e-4)
+    unit = np.abs(binding.rest[:3]).max(axis=0)
+    unit[3] += binding.size * affine.mean_scale(binding.rest)
+    is_turned = not np.allclose(turns.stated(binding.empty), binding.rest_turn, atol=1e-4)
     is_turned &= binding.empty.rotation_mode == binding.rest_mode
     return is_turned or bool((np.abs(placement(binding) - binding.rest) > 1e-4 * unit).any())
 
@@ -93,14 +104,14 @@ def is_moved(binding: Binding) -> bool:
 def store(binding: Binding) -> None:
     """Call `tidy` first."""
     data, empty = binding.mesh.implicit_arap, binding.empty
-    empties = [entry.empty for entry in data.handles]
-    entry = data.handles[empties.index(empty)] if empty in empties else data.handles.add()
+    known = entry_of(binding)
+    entry = known or data.handles.add()
     entry.empty, entry.rest = empty, binding.rest.ravel()
     entry.rest_turn, entry.rest_mode = binding.rest_turn, binding.rest_mode
     for name in _OPTIONS:
         setattr(entry, name, getattr(binding, name))
-    if empty not in empties:
-        data.last_handle = len(empties)
+    if not known:
+        data.last_handle = len(data.handles) - 1
         empty.empty_display_type = "CUBE" if binding.vertex_group else "SPHERE"
         entry.radius = binding.size
     deltas.rest_at_zero(entry)
@@ -123,12 +134,12 @@ def tidy(mesh: bpy.types.Object) -> None:
     for empty, copy in copies.items():
         if empty.parent in copies:
             copy.parent, copy.matrix_parent_inverse = copies[empty.parent], empty.matrix_parent_inverse
-    catch_riders(mesh)
-    if (drift := landmarks.drift(mesh)) is not None:
+    reparent_orphans(mesh)
+    if (applied := landmarks.applied_transform(mesh)) is not None:
         for entry in data.handles:
-            store(_read(entry, drift))
+            store(_read(entry, applied))
         for limb in data.limbs:
-            limb.carry(drift)
+            limb.carry(applied)
     landmarks.record(mesh)
     bpy.context.view_layer.update()
 
@@ -141,8 +152,8 @@ def attach(empty: bpy.types.Object, mesh: bpy.types.Object, parent_inverse: Matr
     empty.implicit_arap.owner = mesh
 
 
-def catch_riders(mesh: bpy.types.Object) -> None:
-    """Give the mesh the placed handles that rode on one that is deleted."""
+def reparent_orphans(mesh: bpy.types.Object) -> None:
+    """Give the mesh the placed handles whose parent is deleted."""
     for entry in mesh.implicit_arap.handles:
         if entry.rests_at_zero and entry.empty and not (entry.empty.parent and entry.empty.parent.users_collection):
             reparent(entry, mesh)
@@ -157,12 +168,12 @@ def reparent(entry: bpy.types.PropertyGroup, mesh: bpy.types.Object) -> None:
     deltas.rest_at_zero(entry)
 
 
-def _read(entry: bpy.types.PropertyGroup, drift: np.ndarray | None) -> Binding:
-    empty, rest, turn, mode = entry.empty, np.reshape(entry.rest, (4, 4)), np.array(entry.rest_turn), entry.rest_mode
-    if drift is not None:  # Blender has rewritten the empty's rotation fields as well
-        rest, turn, mode = drift @ rest, winding.stated(empty), empty.rotation_mode
+def _read(entry: bpy.types.PropertyGroup, applied: np.ndarray | None) -> Binding:
     options = {name: getattr(entry, name) for name in _OPTIONS}
-    return Binding(entry.id_data, empty, rest, turn, mode, entry.radius, **options)
+    rest, turn = np.reshape(entry.rest, (4, 4)), np.array(entry.rest_turn)
+    binding = Binding(entry.id_data, entry.empty, rest, turn, entry.rest_mode, entry.radius, **options)
+    # With an applied transform, Blender has rewritten the empty's rotation fields as well.
+    return binding if applied is None else rebased(binding, applied @ rest)
 
 
 def _copied(empty: bpy.types.Object, original: bpy.types.Object, mesh: bpy.types.Object) -> bpy.types.Object:
@@ -186,8 +197,7 @@ def _adopted(figure: Figure, mesh: bpy.types.Object, empty: bpy.types.Object) ->
     drawn = empty.empty_display_size * affine.mean_scale(placed)
     spot = closest_point(figure.shown(), figure.triangles, placed[:3, 3])
     is_sized = empty.empty_display_type == "SPHERE" and spot.distance < drawn < _LARGEST_KEPT_SPHERE * figure.diagonal
-    unposing = surface.unposing(figure, placed[:3, 3])
-    rest = unposing @ placed
+    rest = surface.unposing(figure, placed[:3, 3]) @ placed
     spot = closest_point(figure.vertices, figure.triangles, rest[:3, 3])
     radius = drawn if is_sized else surface.suited_radius(figure, spot.position)
     if not is_sized and spot.distance > radius / 2:

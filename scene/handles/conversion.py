@@ -9,7 +9,7 @@ from ...core.handles import Handle
 from ...core.numerics import affine
 from ..figure import spaces
 from ..figure.figure import Figure
-from . import bindings, following, symmetry, winding
+from . import bindings, following, symmetry, turns
 from .bindings import Binding
 from .transforms import translation, with_motion
 
@@ -50,16 +50,16 @@ def same_pose(first: list[Handle], second: list[Handle], diagonal: float) -> boo
 
 
 def _is_left_alone(bound: list[Binding], index: int) -> bool:
-    """For a placed handle, which may ride on another and so move without being touched."""
+    """For a placed handle, which its parent may move without its being touched."""
     return index < len(bound) and bound[index].rests_at_zero and not any(following.own_motion(bound[index], bound))
 
 
 def _stated_turn(figure: Figure, binding: Binding) -> np.ndarray:
-    turn = winding.since(binding.empty, binding.rest_turn, binding.rest_mode)
+    turn = turns.since(binding.empty, binding.rest_turn, binding.rest_mode)
     if not turn.any():
         return turn
     owner = bindings.foreign_owner(binding.mesh, binding.empty) or binding.mesh
-    return winding.carried(figure.part(binding.mesh).matrix @ affine.inverse(spaces.world(owner)), turn)
+    return turns.carried(figure.part(binding.mesh).matrix @ affine.inverse(spaces.world(owner)), turn)
 
 
 def _handle(figure: Figure, binding: Binding, guide: np.ndarray) -> Handle:

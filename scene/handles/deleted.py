@@ -15,7 +15,7 @@ def purge() -> None:
         return
     for mesh in members - deleted:
         if not mesh.library:
-            bindings.catch_riders(mesh)
+            bindings.reparent_orphans(mesh)
     # Without their mesh these show nothing, so nobody would find them to delete them.
     unseen = {entry.empty for obj in deleted for entry in obj.implicit_arap.handles if entry.rests_at_zero} - {None}
     # A scene still counts as a user of the object that was active when it was deleted.

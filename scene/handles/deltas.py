@@ -5,27 +5,27 @@ import numpy as np
 from mathutils import Matrix, Quaternion
 
 from ...core.numerics import affine
-from . import winding
+from . import turns
 
 
 def rest_at_zero(entry: bpy.types.PropertyGroup) -> None:
-    """Make cleared fields mean the rest of this handle and of those that ride on it. No empty moves."""
+    """Make cleared fields mean the rest of this handle and of its children. No empty moves."""
     mesh = entry.id_data
     rests = {other.empty: np.reshape(other.rest, (4, 4)) for other in mesh.implicit_arap.handles} | {mesh: np.eye(4)}
     for other in mesh.implicit_arap.handles:
         empty = other.empty
         if not (other.rests_at_zero and empty and entry.empty in (empty, empty.parent) and empty.parent in rests):
             continue
-        # Other deltas would shift every keyframe.
-        if not (empty.animation_data and empty.animation_data.action):
-            frame = rests[empty.parent] @ np.array(empty.matrix_parent_inverse)
-            _set(empty, Matrix(affine.inverse(frame) @ rests[empty]))
-            other.rest_turn, other.rest_mode = (0, 0, 0), empty.rotation_mode
+        if empty.animation_data and empty.animation_data.action:
+            continue  # other deltas would shift every keyframe
+        frame = rests[empty.parent] @ np.array(empty.matrix_parent_inverse)
+        _set(empty, Matrix(affine.inverse(frame) @ rests[empty]))
+        other.rest_turn, other.rest_mode = (0, 0, 0), empty.rotation_mode
 
 
 def _set(empty: bpy.types.Object, rest: Matrix) -> None:
     location, rotation, scale = rest.decompose()
-    old = Matrix.LocRotScale(empty.delta_location, winding.delta_rotation(empty), empty.delta_scale)
+    old = Matrix.LocRotScale(empty.delta_location, turns.delta_rotation(empty), empty.delta_scale)
     if _is_same(old, rest):
         return  # the fields keep their whole turns
     basis = empty.matrix_basis.copy()

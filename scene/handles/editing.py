@@ -11,19 +11,19 @@ from ...core.errors import InputError
 from ...core.numerics import affine
 from ..figure import meshes, selection, spaces, surface
 from ..figure.figure import Figure
-from . import bindings, winding
+from . import bindings
 from .bindings import Binding
 
 
-def add_ball(figure: Figure, location: np.ndarray, radius: float) -> bpy.types.Object:
+def add_ball(figure: Figure, location: np.ndarray, radius: float) -> None:
     """A sphere empty at a world `location`. On a posed mesh it holds the surface seen there, and keeps it there."""
     if not np.isfinite([*location, radius]).all():
         raise InputError("The handle's location or radius is not a finite number. Give finite ones.")
     mesh, to_figure = figure.lead, figure.parts[0].matrix
-    placed = to_figure @ affine.inverse(spaces.world(mesh)) @ affine.compose(np.eye(3), location)
+    placed = affine.inverse(figure.to_world()) @ affine.compose(np.eye(3), location)
     rest = surface.unposing(figure, placed[:3, 3]) @ placed
     radius = radius or surface.suited_radius(figure, rest[:3, 3])
-    return _add(figure, mesh, location, affine.inverse(to_figure) @ rest, radius, "")
+    _add(figure, mesh, location, affine.inverse(to_figure) @ rest, radius, "")
 
 
 def place(
@@ -35,29 +35,24 @@ def place(
     name: str = "Handle",
     follows: bool = False,
     attached: bool = False,
-    leader: bpy.types.Object | None = None,
+    parent: bpy.types.Object | None = None,
 ) -> bpy.types.Object:
     """A handle that cleared fields put back to rest: a ball at the world `center` of the rest shape.
 
-    It starts with the world `motion`, if the mesh is posed. With a `leader` it rides on that handle.
+    It starts with the world `motion`, if the mesh is posed. Its `parent` may be another handle.
     It is `attached` if another is, or it would pull its part off that figure.
     """
     mesh = figure.lead
     attached |= any(entry.attached for entry in mesh.implicit_arap.handles)
-    limits.require_handle_count(len(mesh.implicit_arap.handles) + 1)
-    bindings.tidy(mesh)
-    empty, rest = bpy.data.objects.new(name, None), affine.compose(np.eye(3), center)
-    bindings.attach(empty, mesh, Matrix(affine.inverse(spaces.world(mesh))))
+    empty, rest = _new_empty(mesh, name), affine.compose(np.eye(3), center)
     now = rest if motion is None else motion @ rest
-    if leader:
-        leaders_rest = next(one.rest for one in bindings.stored([mesh]) if one.empty == leader)
-        empty.parent, empty.matrix_parent_inverse = leader, Matrix(affine.inverse(spaces.world(mesh) @ leaders_rest))
-        now = affine.inverse(spaces.world(leader) @ np.array(empty.matrix_parent_inverse)) @ now
+    if parent:
+        parents_rest = next(one.rest for one in bindings.stored([mesh]) if one.empty == parent)
+        empty.parent, empty.matrix_parent_inverse = parent, Matrix(affine.inverse(spaces.world(mesh) @ parents_rest))
+        now = affine.inverse(spaces.world(parent) @ np.array(empty.matrix_parent_inverse)) @ now
     empty.matrix_basis = Matrix(now)
     binding = bindings.bound_now(mesh, empty, affine.inverse(spaces.world(mesh)) @ rest, radius)
-    bindings.store(replace(binding, follows=follows, attached=attached, rests_at_zero=True))
-    selection.remember_together(figure.objects)
-    bpy.context.view_layer.update()
+    _store(figure, replace(binding, follows=follows, attached=attached, rests_at_zero=True))
     return empty
 
 
@@ -88,7 +83,7 @@ def add_on_selection(figure: Figure) -> None:
 def reset(binding: Binding) -> None:
     binding.empty.matrix_world = Matrix(spaces.world(binding.mesh) @ binding.rest)
     bpy.context.view_layer.update()
-    bindings.store(replace(binding, rest_turn=winding.stated(binding.empty), rest_mode=binding.empty.rotation_mode))
+    bindings.store(bindings.rebased(binding, binding.rest))
 
 
 def rebound(figure: Figure, binding: Binding) -> Binding:
@@ -98,7 +93,7 @@ def rebound(figure: Figure, binding: Binding) -> Binding:
     if not binding.vertex_group:
         rest = surface.unposing(figure, rest[:3, 3], binding.size * affine.mean_scale(rest)) @ rest
     fresh = bindings.bound_now(binding.mesh, binding.empty, affine.inverse(to_figure) @ rest, binding.size)
-    return replace(binding, rest=fresh.rest, rest_turn=fresh.rest_turn, rest_mode=fresh.rest_mode)
+    return bindings.rebased(binding, fresh.rest)
 
 
 def remove(binding: Binding) -> None:
@@ -119,14 +114,22 @@ def remove(binding: Binding) -> None:
 
 def _add(
     figure: Figure, mesh: bpy.types.Object, location: np.ndarray, rest: np.ndarray, size: float, group: str
-) -> bpy.types.Object:
+) -> None:
+    empty = _new_empty(mesh, "Handle")
+    empty.location, empty.show_in_front = location, True
+    _store(figure, replace(bindings.bound_now(mesh, empty, rest, size), vertex_group=group))
+
+
+def _new_empty(mesh: bpy.types.Object, name: str) -> bpy.types.Object:
     limits.require_handle_count(len(mesh.implicit_arap.handles) + 1)
     bindings.tidy(mesh)
-    empty = bpy.data.objects.new("Handle", None)
-    empty.location, empty.show_in_front = location, True
+    empty = bpy.data.objects.new(name, None)
     # With this parent inverse the empty's own location and rotation read as world values.
     bindings.attach(empty, mesh, Matrix(affine.inverse(spaces.world(mesh))))
-    bindings.store(replace(bindings.bound_now(mesh, empty, rest, size), vertex_group=group))
+    return empty
+
+
+def _store(figure: Figure, binding: Binding) -> None:
+    bindings.store(binding)
     selection.remember_together(figure.objects)
     bpy.context.view_layer.update()
-    return empty

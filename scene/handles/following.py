@@ -1,5 +1,7 @@
 """Handles on tips, which turn with their limb until the artist turns them."""
 
+from typing import NamedTuple
+
 import numpy as np
 from mathutils import Matrix
 
@@ -7,34 +9,38 @@ from ...core.binding.holding import in_ball
 from ...core.numerics import affine
 from ..figure import spaces
 from ..figure.figure import Figure
-from . import bindings, winding
+from . import bindings, turns
 from .bindings import Binding
 
 _NEGLIGIBLE = 1e-4
 
 
-def own_motion(binding: Binding, bound: list[Binding]) -> tuple[bool, bool]:
-    """Whether the handle is moved, and whether it is turned or scaled, beyond what a handle it rides on does to it."""
+class Motion(NamedTuple):
+    is_moved: bool
+    is_turned: bool  # or scaled
+
+
+def own_motion(binding: Binding, bound: list[Binding]) -> Motion:
+    """Beyond what a handle that is its parent does to it."""
     now = bindings.placement(binding)
-    if leader := next((other for other in bound if other.empty == binding.empty.parent), None):
-        now = leader.rest @ affine.inverse(bindings.placement(leader)) @ now
+    if parent := next((other for other in bound if other.empty == binding.empty.parent), None):
+        now = parent.rest @ affine.inverse(bindings.placement(parent)) @ now
     change = np.abs(affine.inverse(binding.rest) @ now - np.eye(4))
-    is_wound = np.abs(winding.since(binding.empty, binding.rest_turn, binding.rest_mode)).max() > 1
-    return bool(change[:3, 3].max() > 10 * _NEGLIGIBLE * binding.size), bool(
-        change[:3, :3].max() > _NEGLIGIBLE or is_wound
-    )
+    is_wound = np.abs(turns.since(binding.empty, binding.rest_turn, binding.rest_mode)).max() > 1
+    is_moved = change[:3, 3].max() > 10 * _NEGLIGIBLE * binding.size
+    return Motion(bool(is_moved), bool(change[:3, :3].max() > _NEGLIGIBLE or is_wound))
 
 
 def turns_with_limb(binding: Binding, bound: list[Binding]) -> bool:
     """One that stays in its place is a pin, and holds its orientation."""
-    return binding.follows and own_motion(binding, bound) == (True, False)
+    return binding.follows and own_motion(binding, bound) == Motion(is_moved=True, is_turned=False)
 
 
 def ignored_turns(bound: list[Binding]) -> list[str]:
     return [
         f"{binding.empty.name!r} is Position Only, so turning or scaling it does nothing. Untick that to use it."
         for binding in bound
-        if binding.position_only and own_motion(binding, bound)[1]
+        if binding.position_only and own_motion(binding, bound).is_turned
     ]
 
 

@@ -56,7 +56,7 @@ def accept(figure: Figure, proposal: Proposal) -> bpy.types.Object:
 
 
 def add_automatic(figure: Figure) -> list[bpy.types.Object]:
-    """The new handles' empties. A part that has a handle already gets none. All but the feet ride on the trunk."""
+    """The new handles' empties. A part that has a handle already gets none. The trunk's carries all but the feet."""
     if not figure.anatomy.tips:
         raise InputError(f"No tip stands out from {figure.lead.name!r}. Place handles with the Pose tool.")
     to_world, shown = figure.to_world(), figure.shown()
@@ -80,7 +80,7 @@ def add_automatic(figure: Figure) -> list[bpy.types.Object]:
             name=ball.name,
             follows=ball.name != TRUNK,
             attached=True,
-            leader=parent,
+            parent=parent,
         )
     if not added:
         raise InputError("The trunk and every tip have a handle already. Place others with the Pose tool.")

@@ -11,7 +11,7 @@ from ...core.body.closest import closest_point
 from ...core.handles import Handle
 from ...core.numerics import affine
 from ..figure.figure import Figure
-from . import winding
+from . import turns
 from .transforms import is_pin, translation, with_motion
 
 # Live asks for the same images at every move.
@@ -61,23 +61,25 @@ def _across(
                 result[index] = _within_plane(handle, reflection)
         elif distances[opposite] >= tolerance:
             held = None if handle.vertices is None else _image_vertices(figure, handle.vertices, reflection)
-            still = replace(handle, translate=None, rotate=None, scale=None)
-            twin = replace(still, name=f"{handle.name} (mirrored)", center=image, vertices=held)
+            twin = replace(_as_pin(handle), name=f"{handle.name} (mirrored)", center=image, vertices=held)
             if held is None and not is_modifier:
                 _require_surface(figure, twin)
             result.append(with_motion(twin, *_reflected_motion(handle, reflection)))
         elif is_left_alone(opposite) and not is_left_alone(index):
-            still = replace(handles[opposite], translate=None, rotate=None, scale=None)
-            twin = replace(still, position_only=handle.position_only)
+            twin = replace(_as_pin(handles[opposite]), position_only=handle.position_only)
             result[opposite] = with_motion(twin, *_reflected_motion(handle, reflection))
         elif is_pin(handles[opposite]):
             result[opposite] = with_motion(handles[opposite], *_reflected_motion(handle, reflection))
     return result
 
 
+def _as_pin(handle: Handle) -> Handle:
+    return replace(handle, translate=None, rotate=None, scale=None)
+
+
 def _reflected_motion(handle: Handle, reflection: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     flip = reflection[:3, :3]
-    return flip @ translation(handle), flip @ handle.linear @ flip, winding.carried(reflection, handle.turn)
+    return flip @ translation(handle), flip @ handle.linear @ flip, turns.carried(reflection, handle.turn)
 
 
 def _within_plane(handle: Handle, reflection: np.ndarray) -> Handle:

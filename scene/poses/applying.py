@@ -1,7 +1,6 @@
 """Apply Pose: the pose on show becomes the rest shape, and what lives on the surface goes along."""
 
 import json
-from dataclasses import replace
 
 import bpy
 import numpy as np
@@ -10,7 +9,7 @@ from ...core.errors import InputError
 from ...core.numerics import affine
 from ..figure import landmarks, meshes, obstacles, shape_keys
 from ..figure.figure import Figure, Part
-from ..handles import bindings, winding
+from ..handles import bindings
 from ..rig import armature
 from ..rig import editing as limb_editing
 from . import baked_keys, library, linked_field, placements, records
@@ -131,5 +130,4 @@ def _rebind(lead: bpy.types.Object, rests: dict[bindings.Binding, np.ndarray]) -
             record.placements = json.dumps(stood)
     for binding, rest in sorted(rests.items(), key=lambda pair: -len(pair[0].empty.children_recursive)):
         placements.place(binding, rest)
-        empty = binding.empty
-        bindings.store(replace(binding, rest=rest, rest_turn=winding.stated(empty), rest_mode=empty.rotation_mode))
+        bindings.store(bindings.rebased(binding, rest))

@@ -27,7 +27,8 @@ def offered(context: bpy.types.Context, mesh: bpy.types.Object) -> bpy.types.Obj
     """The selected armature, or else the one that the mesh is rigged to."""
     objects = context.view_layer.objects
     rigged = [modifier.object for modifier in mesh.modifiers if modifier.type == "ARMATURE"]
-    rigged += [mesh.parent] * (mesh.parent_type == "ARMATURE")
+    if mesh.parent_type == "ARMATURE":
+        rigged.append(mesh.parent)
     selected = sorted(objects.selected, key=lambda obj: obj != objects.active)
     return next((obj for obj in [*selected, *rigged] if selection.in_scene(obj) and obj.type == "ARMATURE"), None)
 
@@ -105,8 +106,9 @@ def deform_bones(rig: bpy.types.Object, lead: bpy.types.Object | None) -> Bones:
     deforms, lengths = np.empty(len(own), bool), np.empty(len(own), np.float32)
     own.foreach_get("use_deform", deforms)
     own.foreach_get("length", lengths)
-    names, places = list(compress(own.keys(), deforms)), {name: index for index, name in enumerate(posed.keys())}
-    return Bones(names, lengths[deforms], rests[deforms], _matrices(posed, "matrix")[[places[name] for name in names]])
+    names = list(compress(own.keys(), deforms))
+    poses = dict(zip(posed.keys(), _matrices(posed, "matrix"), strict=True))
+    return Bones(names, lengths[deforms], rests[deforms], np.array([poses[name] for name in names]))
 
 
 def rebind(lead: bpy.types.Object) -> None:

@@ -59,16 +59,18 @@ def add(figure: Figure, limb: Limb) -> str:
     bindings.tidy(lead)
     around = [(binding, handle) for binding, handle in zip(bound, handles, strict=False) if handle.radius]
     if end is None:
-        _give_handle(figure, limb, _leader(lead, around, limb))
+        _give_handle(figure, limb, _parent_handle(lead, around, limb))
     sides = [limb, *(transformed(limb, reflection) for reflection, _ in symmetry.planes(figure))]
-    shrunk = [pair[0].empty.name for pair in around if any(_make_room(figure, *pair, side) for side in sides)]
+    notes = ""
+    for binding, ball in around:
+        if any(_make_room(figure, binding, ball, side) for side in sides):
+            notes += f" {binding.empty.name!r} held it rigid, and is smaller now."
     data = lead.implicit_arap
     limbs.write(figure, data.limbs.add(), limb)
     data.active_limb, data.version = len(data.limbs) - 1, obstacles.FORMAT_VERSION
     data.limbs[-1].active_joint = 1
     selection.remember_together(figure.objects)
     touch(data)
-    notes = "".join(f" {name!r} held it rigid, and is smaller now." for name in shrunk)
     return f"Added {limb.name!r}. Its end has the handle {end.name if end else data.handles[-1].empty.name!r}.{notes}"
 
 
@@ -150,23 +152,23 @@ def _require_inside(figure: Figure, joint: Joint) -> None:
         raise InputError(obstacles.explained(error, figure.objects))
 
 
-def _give_handle(figure: Figure, limb: Limb, leader: Binding | None) -> None:
+def _give_handle(figure: Figure, limb: Limb, parent: Binding | None) -> None:
     ball = ends.end_handle(figure.body, limb)
     motion = Tracker(figure.body, limb).motions(figure.shown())[-1]
-    # On a pose it starts where the end is seen, and turned as far as the handle that it rides on.
+    # On a pose it starts where the end is seen, and turned as far as the handle that is its parent.
     carried = np.eye(4)
-    if leader:
-        matrix = figure.part(leader.mesh).matrix
-        carried = matrix @ bindings.placement(leader) @ affine.inverse(matrix @ leader.rest)
+    if parent:
+        matrix = figure.part(parent.mesh).matrix
+        carried = matrix @ bindings.placement(parent) @ affine.inverse(matrix @ parent.rest)
     shift = affine.apply(motion, ball.center) - affine.apply(carried, ball.center)
     if lengths(shift) > 0.1 * ball.radius:
         carried[:3, 3] += shift
     center, start = affine.apply(figure.to_world(), ball.center), affine.conjugate(carried, figure.to_world())
-    editing.place(figure, center, ball.radius, start, name=ball.name, follows=True, leader=leader and leader.empty)
+    editing.place(figure, center, ball.radius, start, name=ball.name, follows=True, parent=parent and parent.empty)
 
 
-def _leader(lead: bpy.types.Object, balls: list[tuple[Binding, Handle]], limb: Limb) -> Binding | None:
-    """The handle of the hand that a finger starts on, for the finger's to ride on. A head beside a foreleg is none."""
+def _parent_handle(lead: bpy.types.Object, balls: list[tuple[Binding, Handle]], limb: Limb) -> Binding | None:
+    """The handle of the hand that a finger starts on, to carry the finger's. A head beside a foreleg is none."""
     root, hands = limb.joints[0], []
     for binding, ball in balls:
         gap = lengths(ball.center - root.center) - ball.radius
@@ -183,8 +185,7 @@ def _make_room(figure: Figure, binding: Binding, ball: Handle, limb: Limb) -> bo
     """Shrink a ball that would hold the limb rigid."""
     radius = None if binding.position_only else ends.radius_clear_of(figure.vertices, ball, limb)
     if radius is not None:
-        entry = next(entry for entry in binding.mesh.implicit_arap.handles if entry.empty == binding.empty)
-        entry.radius = binding.size * radius / ball.radius
+        bindings.entry_of(binding).radius = binding.size * radius / ball.radius
     return radius is not None
 
 

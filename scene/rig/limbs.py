@@ -9,8 +9,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.limbs import Joint, Limb
 from ...core.numerics import affine
-from ...core.rigging.limbs import coincide, transformed
-from ...core.shape.mesh import unit
+from ...core.rigging.limbs import coincide, moved, transformed
 from ..figure import landmarks
 from ..figure.figure import Figure
 from ..handles import symmetry
@@ -57,19 +56,13 @@ def write(figure: Figure, entry: bpy.types.PropertyGroup, limb: Limb) -> None:
 
 
 def _to_figure(figure: Figure, mesh: bpy.types.Object) -> np.ndarray:
-    drift = landmarks.drift(mesh)
-    return figure.part(mesh).matrix if drift is None else figure.part(mesh).matrix @ drift
+    applied = landmarks.applied_transform(mesh)
+    return figure.part(mesh).matrix if applied is None else figure.part(mesh).matrix @ applied
 
 
 def _read(entry: bpy.types.PropertyGroup, matrix: np.ndarray) -> Limb:
-    scale, last = affine.mean_scale(matrix), len(entry.joints) - 1
-    joints = [
-        Joint(
-            name=joint.name,
-            center=affine.apply(matrix, np.array(joint.center)),
-            radius=joint.radius * scale,
-            apex=unit(matrix[:3, :3] @ joint.apex) if joint.is_hinge and 0 < number < last else None,
-        )
-        for number, joint in enumerate(entry.joints)
-    ]
+    joints = []
+    for number, stored in enumerate(entry.joints):
+        apex = np.array(stored.apex) if stored.is_hinge and 0 < number < len(entry.joints) - 1 else None
+        joints.append(moved(Joint(name=stored.name, center=stored.center[:], radius=stored.radius, apex=apex), matrix))
     return Limb(name=entry.name, joints=joints)
