@@ -42,7 +42,7 @@ def addon(name: str) -> Any:
     """A module of scene/ by its own name, whichever folder this version keeps it in. None if it has none."""
     package = import_module("bl_ext.user_default.implicit_arap.scene")
     folder = Path(package.__path__[0])
-    for path in (*folder.rglob(f"{name}.py"), *folder.glob(f"{_FIRST_NAMES.get(name)}.py")):
+    for path in (*folder.rglob(f"{name}.py"), *folder.glob(name), *folder.glob(f"{_FIRST_NAMES.get(name)}.py")):
         return import_module(".".join([package.__name__, *path.relative_to(folder).with_suffix("").parts]))
     return None
 
@@ -153,7 +153,8 @@ def time_bake(stage: Stage) -> Figures:
 def time_exchange(stage: Stage) -> Figures:
     """Deform's own steps, without the wait for the engine."""
     stage.move(1)
-    work = addon("activity").Activity(lambda progress: addon("deform_steps").deform(new_key=False))
+    steps = addon("deform_steps") or import_module("bl_ext.user_default.implicit_arap.operators.deform")
+    work = addon("activity").Activity(lambda progress: steps.deform(new_key=False))
     export = seconds(lambda: work.advance(wait=False))
     work.status.result()
     yield "Reading the mesh and writing the key", export + seconds(lambda: work.advance(wait=True)), "s"

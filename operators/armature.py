@@ -5,9 +5,10 @@ from typing import ClassVar
 import bpy
 
 from ..core.errors import InputError
+from ..scene import live
 from ..scene.figure import meshes, selection
 from ..scene.figure.figure import Figure
-from ..scene.poses import library, live
+from ..scene.poses import library
 from ..scene.rig import armature, bones
 from .running import reporting
 
@@ -49,7 +50,7 @@ class IMPLICIT_ARAP_OT_release_armature(bpy.types.Operator):
         if not objects[0].implicit_arap.armature.object:
             raise InputError(f"{objects[0].name!r} uses no armature, so there is none to release.")
         with meshes.object_mode(undoable=True), live.paused():
-            armature.release(list(dict.fromkeys([*objects, *library.family(objects[0])])))
+            armature.release(list(dict.fromkeys([*objects, *library.posed_together(objects[0])])))
         return {"FINISHED"}
 
 

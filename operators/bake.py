@@ -11,10 +11,11 @@ from ..core import limits
 from ..core.errors import ImplicitArapError, InputError
 from ..core.process.jobs import Job
 from ..core.progress import Progress
+from ..scene import live
 from ..scene.engine import worker
 from ..scene.engine.activity import Steps
 from ..scene.figure import meshes, selection
-from ..scene.poses import animation, baked_keys, controls, library, live
+from ..scene.poses import animation, baked_keys, controls, library
 from ..scene.poses.request import PoseRequest
 from .running import Running
 

@@ -6,9 +6,12 @@ from typing import Any, ClassVar
 import bpy
 
 from ..core.progress import Progress
+from ..scene import live
+from ..scene.engine import worker
 from ..scene.engine.activity import Steps
 from ..scene.figure import selection
-from ..scene.poses import deform_steps
+from ..scene.poses import library, linked_field
+from ..scene.poses.request import PoseRequest
 from .running import Running
 
 
@@ -30,7 +33,22 @@ class IMPLICIT_ARAP_OT_deform(Running, bpy.types.Operator):
         return properties.bl_rna.properties["new_key"].description if properties.new_key else cls.__doc__ or ""
 
     def steps(self, progress: Progress) -> Steps:
-        return deform_steps.deform(new_key=self.new_key)
+        return deform(new_key=self.new_key)
+
+
+def deform(*, new_key: bool) -> Steps:
+    request = PoseRequest(bpy.context)
+    wanted = library.key_name(request.figure.lead)
+    job = worker.client().solve(
+        request.input_mesh, request.handles, request.settings, limbs=request.limbs, field=linked_field.for_pose(request)
+    )
+    job.warnings += request.caveats
+    yield job
+    with live.paused():
+        name = request.write(job.result(), job.warnings, new_key=new_key)
+    if name != wanted and not new_key:
+        return f"The shape key {wanted!r} is locked or your own, so the pose is in {name!r}."
+    return f"The pose is in the shape key {name!r}."
 
 
 class IMPLICIT_ARAP_OT_use_preset(bpy.types.Operator):

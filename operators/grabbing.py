@@ -9,12 +9,12 @@ from bpy.props import IntProperty
 from mathutils import Matrix, Vector
 
 from ..core.errors import ImplicitArapError
+from ..scene import live
 from ..scene.display import markers
 from ..scene.display.markers import Marker
 from ..scene.figure import pointer, selection, watching
 from ..scene.handles import bindings, following, placement
 from ..scene.handles.placement import Proposal
-from ..scene.poses import live
 
 TOOL = "implicit_arap.pose"
 _WHEEL_STEP, _MOST_STEPS = 1.15, 15
@@ -82,7 +82,7 @@ class IMPLICIT_ARAP_OT_grab(_InViewport, bpy.types.Operator):
                 return {"PASS_THROUGH"}
             if isinstance(target, Proposal):
                 bindings.tidy(selection.lead_mesh(context))  # a duplicated mesh gets its own handles only now
-                watching.doubt()
+                watching.invalidate()
                 target = target_at(context, pixel)
             if isinstance(target, Marker):
                 _select(context, target, extend=target.empty.select_get())
@@ -114,10 +114,16 @@ class IMPLICIT_ARAP_OT_grab(_InViewport, bpy.types.Operator):
         return True
 
     def _start_live(self, objects: list[bpy.types.Object]) -> None:
+        """In an undo step of its own, which later moves can go back to."""
+        if live.current and live.current.objects == objects:
+            return
         try:
-            live.ensure(objects)
+            live.require_startable(objects)
         except ImplicitArapError as error:  # the handle can be moved all the same
             self.report({"WARNING"}, str(error))
+            return
+        live.start(objects)
+        bpy.ops.ed.undo_push(message="Live")
 
 
 class IMPLICIT_ARAP_OT_release(_InViewport, bpy.types.Operator):

@@ -4,9 +4,8 @@ from typing import ClassVar
 
 import bpy
 
-from ..scene.engine import worker
+from ..scene import live
 from ..scene.figure import meshes
-from ..scene.poses import live
 from ..scene.poses.request import PoseRequest
 from .running import reporting
 
@@ -26,13 +25,10 @@ class IMPLICIT_ARAP_OT_live(bpy.types.Operator):
             live.stop()
             return {"FINISHED"}
         request = PoseRequest(context)
-        worker.client()  # raises if there is no engine
+        live.require_startable(request.figure.objects)
         with meshes.object_mode(undoable=True):
-            live.require_showable(request.figure.objects)
             request.commit()
             live.start(request.figure.objects)
-        if bpy.app.background and live.current:
-            live.current.step(wait=True)
         return {"FINISHED"}
 
 

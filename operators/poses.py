@@ -6,9 +6,10 @@ from typing import ClassVar
 import bpy
 
 from ..core.errors import InputError
+from ..scene import live
 from ..scene.engine import activity
 from ..scene.figure import meshes, selection, shape_keys
-from ..scene.poses import applying, baked_keys, library, live
+from ..scene.poses import applying, baked_keys, library
 from .running import reporting
 
 _NAME = "The pose or bake; the one on show if not given"
@@ -27,8 +28,7 @@ class _OnPoses:
     @reporting
     def execute(self, context: bpy.types.Context) -> set[str]:
         objects = selection.posable_meshes(context)
-        if live.current:
-            live.current.settle()
+        live.settle()
         with meshes.object_mode(undoable=True), live.paused():
             self.act(objects)
         return {"FINISHED"}
@@ -104,7 +104,7 @@ class IMPLICIT_ARAP_OT_apply_pose(_OnPoses, bpy.types.Operator):
     bl_label = "Apply Pose"
 
     def act(self, objects: list[bpy.types.Object]) -> None:
-        posed_with = [obj for obj in library.family(objects[0]) if shape_keys.poses(obj)]
+        posed_with = [obj for obj in library.posed_together(objects[0]) if shape_keys.poses(obj)]
         applying.apply(list(dict.fromkeys(objects + posed_with)))
 
 

@@ -2,9 +2,10 @@
 
 import bpy
 
+from ..scene import live
 from ..scene.engine import activity
 from ..scene.figure import obstacles, selection
-from ..scene.poses import idle, live
+from ..scene.live import idle
 from . import status
 from .handles import draw_handles
 from .install import draw_setup
@@ -82,7 +83,7 @@ def _draw_work(layout: bpy.types.UILayout, context: bpy.types.Context) -> bool:
 def _draw_outcome(layout: bpy.types.UILayout, context: bpy.types.Context, objects: list[bpy.types.Object]) -> None:
     session, errors = live.current, objects[0].implicit_arap.errors
     is_kept = session is None or session.is_kept
-    if session and session.job and not session.is_following:
+    if session and session.job and session.is_preparing:
         status.draw_progress(layout.box(), context, idle.current.ahead_of(session.job))
     elif session and not is_kept:
         status.draw_live(layout.box(), context, session)

@@ -11,11 +11,11 @@ from mathutils import Vector
 
 from ..core.errors import ImplicitArapError
 from ..operators import grabbing, placing
+from ..scene import live
 from ..scene.display import markers
 from ..scene.display.markers import Marker
 from ..scene.display.tints import PIN
 from ..scene.handles.placement import Proposal
-from ..scene.poses import live
 
 _ANGLES = np.linspace(0, 2 * np.pi, 49)
 _CIRCLE = np.c_[np.cos(_ANGLES), np.sin(_ANGLES), 0 * _ANGLES]

@@ -5,7 +5,7 @@ import bpy
 from ..scene.display import intersections, patches
 from ..scene.engine import settings
 from ..scene.figure import selection
-from ..scene.poses import idle
+from ..scene.live import idle
 from .sidebar import Section, labelled
 from .text import draw_text
 

@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 
 from ..scene.figure import selection, shape_keys
-from ..scene.poses import animation, baked_keys, controls, library
+from ..scene.poses import animation, baked_keys, controls, library, preview_key
 from .sidebar import Section
 from .text import draw_text
 
@@ -45,7 +45,7 @@ def draw_poses(parent: bpy.types.UILayout, lead: bpy.types.Object) -> None:
     header.label(text="Poses")
     if layout is None:
         return
-    keys, shown, preview = lead.data.shape_keys, library.chosen(lead), shape_keys.preview_of(lead)
+    keys, shown, preview = lead.data.shape_keys, library.chosen(lead), preview_key.find(lead)
     layout.template_list("IMPLICIT_ARAP_UL_poses", "", keys, "key_blocks", lead.implicit_arap, "active_pose", rows=3)
     row = layout.row(align=True)
     button = row.row(align=True)

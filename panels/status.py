@@ -4,9 +4,11 @@ import bpy
 
 from ..core.process.jobs import Job, duration
 from ..operators import joints, placing
+from ..scene import live
 from ..scene.figure import selection
 from ..scene.handles import bindings
-from ..scene.poses import library, live, records
+from ..scene.live.session import Session
+from ..scene.poses import library, records
 from .text import draw_text
 
 _UNITS = {"volume": "%", "area": "%", "EL": "%", "FA": "°", "handle_max": "%"}
@@ -19,14 +21,14 @@ def draw_progress(layout: bpy.types.UILayout, context: bpy.types.Context, job: J
         draw_text(layout, context, f"{duration(job.seconds_left)} left in this stage")
 
 
-def draw_live_state(layout: bpy.types.UILayout, session: live.Live) -> None:
+def draw_live_state(layout: bpy.types.UILayout, session: Session) -> None:
     if session.is_settling:
         layout.label(text="Settling", icon="TIME")
     else:
         layout.label(text="Not kept yet", icon="RADIOBUT_ON")
 
 
-def draw_live(layout: bpy.types.UILayout, context: bpy.types.Context, session: live.Live) -> None:
+def draw_live(layout: bpy.types.UILayout, context: bpy.types.Context, session: Session) -> None:
     """For a pose that only Live holds. The first line alone changes, so that nothing below it jumps."""
     draw_live_state(layout, session)
     data = session.objects[0].implicit_arap

@@ -1,54 +1,52 @@
-"""What the add-on does when Blender updates, undoes, saves or loads."""
+"""The one door for Blender's events: its handlers, and the timers of Live and of idle work.
+
+A change of mode and a duplicate have no handler of their own. They arrive as changes of the scene.
+"""
 
 from typing import Any
 
 import bpy
 from bpy.app.handlers import persistent
 
+from . import live
 from .display import patches
 from .engine import activity, worker
+from .engine.screen import redraw
 from .figure import watching
 from .handles import deleted
-from .poses import idle, live
+from .live import idle
+
+_DRAG_SECONDS, _LIVE_SECONDS, _QUIET_SECONDS = 0.002, 0.02, 0.2
+
+_quiet_revision = -1
 
 
-@persistent
 def _scene_changed(scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
     watching.note(depsgraph)
-    idle.wake()
-    if live.current and bpy.app.background:
-        live.current.step(wait=True)  # without a window no timer runs, and no interface can freeze
+    _start_timers()
+    if bpy.app.background:
+        live.step(wait=True)  # without a window no timer runs, and no interface can freeze
 
 
-@persistent
 def _before_replacing_data(*_: Any) -> None:
     """Undo and loading invalidate every object that running work refers to."""
     activity.cancel()
-    live.abandon()
+    live.suspend()
     idle.forget()
     watching.forget()
     patches.hide()
 
 
-@persistent
-def _before_undo(*_: Any) -> None:
-    live.before_undo()
-    _before_replacing_data()
-
-
-@persistent
 def _after_undo(*_: Any) -> None:
-    live.after_undo()
-    idle.wake()
+    live.resume()
+    _start_timers()
 
 
-@persistent
 def _after_loading(*_: Any) -> None:
-    live.after_loading()
-    idle.wake()
+    live.recover()
+    _start_timers()
 
 
-@persistent
 def _before_saving(*_: Any) -> None:
     live.keep_preview()
     deleted.purge()
@@ -57,8 +55,8 @@ def _before_saving(*_: Any) -> None:
 _HANDLERS = {
     "depsgraph_update_post": _scene_changed,
     "frame_change_post": _scene_changed,
-    "undo_pre": _before_undo,
-    "redo_pre": _before_undo,
+    "undo_pre": _before_replacing_data,
+    "redo_pre": _before_replacing_data,
     "load_pre": _before_replacing_data,
     "undo_post": _after_undo,
     "redo_post": _after_undo,
@@ -67,14 +65,43 @@ _HANDLERS = {
 }
 
 
+def _live_timer() -> float | None:
+    if (session := live.current) is None:
+        return None
+    before = session.state, session.problem, session.is_preparing
+    live.step(wait=False)
+    if live.current is None or session.is_preparing or before != (session.state, session.problem, False):
+        redraw()
+    return _DRAG_SECONDS if session.is_settling else _LIVE_SECONDS
+
+
+def _idle_timer() -> float | None:
+    global _quiet_revision
+    has_changed = _quiet_revision != watching.revision
+    _quiet_revision = watching.revision
+    is_playing = any(window.screen.is_animation_playing for window in bpy.context.window_manager.windows)
+    if has_changed or is_playing or bpy.app.is_job_running("RENDER"):
+        return _QUIET_SECONDS
+    return _QUIET_SECONDS if idle.current.step(live.current) else None
+
+
+def _start_timers() -> None:
+    """Each ends when it has nothing left to do. Without a window none would run, and one would hang the exit."""
+    for timer in (_live_timer, _idle_timer):
+        if not (bpy.app.background or bpy.app.timers.is_registered(timer)):
+            bpy.app.timers.register(timer)
+
+
 def register() -> None:
     for event, handler in _HANDLERS.items():
-        getattr(bpy.app.handlers, event).append(handler)
+        getattr(bpy.app.handlers, event).append(persistent(handler))
 
 
 def unregister() -> None:
     for event, handler in _HANDLERS.items():
         getattr(bpy.app.handlers, event).remove(handler)
+    for timer in filter(bpy.app.timers.is_registered, (_live_timer, _idle_timer)):
+        bpy.app.timers.unregister(timer)
     if live.current:
         live.stop()
     _before_replacing_data()

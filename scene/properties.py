@@ -17,11 +17,12 @@ from bpy.props import (
 )
 
 from ..core.errors import ImplicitArapError
+from . import live
 from .display import strain
 from .engine.settings import disk_setting, number_setting
-from .figure import landmarks, selection, shape_keys
+from .figure import landmarks, selection
 from .handles.stored import ImplicitArapHandle
-from .poses import idle, library, live
+from .poses import library, preview_key
 from .poses.records import ImplicitArapPose
 from .rig import stored as rig
 
@@ -60,7 +61,7 @@ def _switch_strain(stored: bpy.types.PropertyGroup, context: bpy.types.Context) 
 
 def _chosen_index(stored: bpy.types.PropertyGroup) -> int:
     lead = stored.id_data
-    row = (shape_keys.preview_of(lead) or library.chosen(lead)) if lead.type == "MESH" else None
+    row = (preview_key.find(lead) or library.chosen(lead)) if lead.type == "MESH" else None
     return row.id_data.key_blocks.find(row.name) if row else 0
 
 
@@ -207,7 +208,7 @@ class ImplicitArapObject(bpy.types.PropertyGroup):
         name="Show Intersections",
         description="Tint what the pose has sunk into another part. What overlaps at rest is left out",
         options=set(),
-        update=lambda stored, context: idle.wake(),
+        update=rig.touch,
     )
 
 

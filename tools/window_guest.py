@@ -72,8 +72,8 @@ def running_job() -> Any:
 
 
 def is_live_at_rest() -> bool:
-    session = addon("scene.poses.live").current
-    return bool(session and session.is_following and session.job is None)
+    session = addon("scene.live").current
+    return bool(session and session.state.name in ("KEPT", "SETTLED") and session.job is None)
 
 
 def _answer() -> float:

@@ -26,6 +26,12 @@ def switch(lead: bpy.types.Object, context: bpy.types.Context) -> None:
         context.space_data.shading.color_type = "VERTEX" if lead.implicit_arap.show_strain else "MATERIAL"
 
 
+def refresh(objects: list[bpy.types.Object]) -> None:
+    if objects[0].implicit_arap.show_strain:
+        for obj in objects:
+            paint(obj)
+
+
 def paint(obj: bpy.types.Object) -> None:
     """Colour `obj` by the strain of the pose it shows now."""
     if obj.type != "MESH" or not obj.data.polygons or obj.data.library:

@@ -49,17 +49,22 @@ def selected_vertices(mesh: bpy.types.Mesh) -> np.ndarray:
     return np.flatnonzero(selected)
 
 
+def is_being_edited(obj: bpy.types.Object) -> bool:
+    """Edit and Sculpt Mode work on a private copy of the mesh."""
+    return obj.type == "MESH" and obj.mode in ("EDIT", "SCULPT")
+
+
 @contextmanager
 def object_mode(*, undoable: bool = False) -> Iterator[None]:
-    """Step out of Edit or Sculpt Mode, which work on a private copy of the mesh, and back in afterwards.
+    """Step out of Edit or Sculpt Mode, and back in afterwards.
 
     An operator that changes the scene in here asks for `undoable`.
     """
     active = bpy.context.view_layer.objects.active
-    mode = active.mode if active else "OBJECT"
-    if mode not in ("EDIT", "SCULPT") or active.type != "MESH":
+    if not (active and is_being_edited(active)):
         yield
         return
+    mode = active.mode
     if undoable and mode == "SCULPT":
         # Going back to one of Sculpt Mode's own undo steps would restore the strokes alone.
         _call(bpy.ops.ed.undo_push, message="Sculpt")

@@ -19,6 +19,10 @@ def poses(obj: bpy.types.Object) -> list[bpy.types.ShapeKey]:
     return [key for key in _above_basis(obj) if key.interpolation == _POSE_MARK]
 
 
+def pose_named(obj: bpy.types.Object, name: str) -> bpy.types.ShapeKey | None:
+    return next((key for key in poses(obj) if key.name == name), None)
+
+
 def single_poses(obj: bpy.types.Object) -> list[bpy.types.ShapeKey]:
     """The poses that are neither Live's nor frames of a bake."""
     return [key for key in poses(obj) if key.name != PREVIEW and bake_of(key) is None]
@@ -65,13 +69,12 @@ def write(obj: bpy.types.Object, name: str, offsets: np.ndarray) -> bpy.types.Sh
     """Put Basis + `offsets` in the pose of this name."""
     if not obj.data.shape_keys:
         obj.shape_key_add(name="Basis", from_mix=False)
-    keys = obj.data.shape_keys
-    key = keys.key_blocks.get(name)
-    if key is None or key == keys.reference_key or key.interpolation != _POSE_MARK:
-        key = obj.shape_key_add(name=name, from_mix=False)
-        key.interpolation = _POSE_MARK
+    key = pose_named(obj, name) or obj.shape_key_add(name=name, from_mix=False)
+    key.interpolation = _POSE_MARK
+    key.relative_key = obj.data.shape_keys.reference_key
+    key.slider_max = max(key.slider_max, 1)
+    key.mute, key.value = False, 1
     set_points(key, basis(obj) + offsets)
-    key.relative_key, key.mute, key.slider_max, key.value = keys.reference_key, False, max(key.slider_max, 1), 1
     return key
 
 
@@ -95,7 +98,8 @@ def unused_name(objects: list[bpy.types.Object], name: str, *, reuse_pose: bool)
     taken = {PREVIEW}
     for obj in objects:
         names = set(obj.data.shape_keys.key_blocks.keys()) if obj.data.shape_keys else {"Basis"}
-        taken |= names - {key.name for key in poses(obj) if reuse_pose and key.name == name and not key.lock_shape}
+        pose = pose_named(obj, name)
+        taken |= names - {name} if reuse_pose and pose and not pose.lock_shape else names
     return numbered(name, taken)
 
 
@@ -133,56 +137,6 @@ def drop_lone_basis(obj: bpy.types.Object) -> None:
     if keys and len(keys.key_blocks) == 1 and not keys.reference_key.lock_shape:
         copy_basis_to_mesh(obj)
         obj.shape_key_clear()
-
-
-def preview_of(obj: bpy.types.Object) -> bpy.types.ShapeKey | None:
-    key = obj.data.shape_keys.key_blocks.get(PREVIEW) if obj.data.shape_keys else None
-    return key if key and key.interpolation == _POSE_MARK else None
-
-
-def begin_preview(obj: bpy.types.Object) -> None:
-    if not obj.data.shape_keys:
-        obj.shape_key_add(name="Basis", from_mix=False)
-        obj.data.shape_keys.implicit_arap.made_basis = True
-
-
-def write_preview(obj: bpy.types.Object, offsets: np.ndarray) -> None:
-    """Show a pose in place of the others until `hide_preview`."""
-    preview = write(obj, PREVIEW, offsets)
-    for key in poses(obj):
-        if key != preview and not key.mute:
-            key.mute = True
-            obj.data.shape_keys.implicit_arap.muted.add().name = key.name
-
-
-def hide_preview(obj: bpy.types.Object) -> None:
-    keys = obj.data.shape_keys
-    if not keys:
-        return
-    for key in poses(obj):
-        if key.name == PREVIEW:
-            active = obj.active_shape_key
-            name = active.name if active and active != key else keys.reference_key.name
-            obj.shape_key_remove(key)
-            obj.active_shape_key_index = keys.key_blocks.find(name)
-        elif key.name in keys.implicit_arap.muted:
-            key.mute = False
-    keys.implicit_arap.muted.clear()
-
-
-def end_preview(obj: bpy.types.Object) -> None:
-    """Leave the keys as they were before `begin_preview`, but for those added since."""
-    hide_preview(obj)
-    keys = obj.data.shape_keys
-    if keys.implicit_arap.made_basis and len(keys.key_blocks) == 1:
-        obj.shape_key_clear()
-    else:
-        keys.implicit_arap.made_basis = False
-
-
-def has_preview(obj: bpy.types.Object) -> bool:
-    keys = obj.data.shape_keys
-    return bool(keys) and bool(preview_of(obj) or keys.implicit_arap.made_basis or keys.implicit_arap.muted)
 
 
 def _above_basis(obj: bpy.types.Object) -> list[bpy.types.ShapeKey]:

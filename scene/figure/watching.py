@@ -7,37 +7,37 @@ import bpy
 
 from .figure import Figure
 
-# Counts changes to the scene of any kind.
-revision = 0
+revision = 0  # counts changes to the scene of any kind
 _figure: Figure | None = None
-_edited = False
-_writing = False
+_is_stale = False
+_is_writing = False
 
 
 def figure_of(objects: list[bpy.types.Object]) -> Figure:
     """The same object as last time, for as long as the meshes are the same."""
-    global _figure, _edited
-    if _figure is None or _edited or _figure.objects != objects or not _figure.is_in_place():
+    global _figure, _is_stale
+    if _figure is None or _figure.objects != objects:
+        _figure = Figure(objects)
+    elif _is_stale or not _figure.is_in_place():
         fresh = Figure(objects)
-        if _figure is None or _figure.objects != objects or not _figure.same_as(fresh):
-            _figure = fresh
-        _edited = False
+        _figure = _figure if _figure.same_as(fresh) else fresh
+    _is_stale = False
     return _figure
 
 
 def note(depsgraph: bpy.types.Depsgraph) -> None:
-    global revision, _edited
+    global revision, _is_stale
     revision += 1
-    if _figure and not _writing:
-        _edited |= any(
-            update.is_updated_geometry and update.id.original in _figure.objects for update in depsgraph.updates
-        )
+    if _figure and not _is_writing:
+        reshaped = (update.id.original for update in depsgraph.updates if update.is_updated_geometry)
+        _is_stale |= any(obj in _figure.objects for obj in reshaped)
 
 
-def doubt() -> None:
+def invalidate() -> None:
     """Read the meshes again, for a script may have changed them without Blender's notice."""
-    global revision, _edited
-    revision, _edited = revision + 1, True
+    global revision, _is_stale
+    revision += 1
+    _is_stale = True
 
 
 def forget() -> None:
@@ -49,10 +49,10 @@ def forget() -> None:
 @contextmanager
 def own_changes() -> Iterator[None]:
     """Changes made in here are not edits. Call `view_layer.update()` first, or waiting edits would pass as such."""
-    global _writing
-    _writing = True
+    global _is_writing
+    _is_writing = True
     try:
         yield
         bpy.context.view_layer.update()
     finally:
-        _writing = False
+        _is_writing = False

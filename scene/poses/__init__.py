@@ -1,1 +1,1 @@
-"""Making a pose: Deform, Live, baking and linked fields."""
+"""Poses: what is asked of the engine, the list of poses, Apply Pose, bakes and linked fields."""

@@ -12,7 +12,7 @@ from ..figure.figure import Figure, Part
 from ..handles import bindings
 from ..rig import armature
 from ..rig import editing as limb_editing
-from . import baked_keys, library, linked_field, placements, records
+from . import baked_keys, library, linked_field, placements, preview_key, records
 
 _FREE_NORMALS = "custom_normal"
 
@@ -25,8 +25,8 @@ def apply(objects: list[bpy.types.Object]) -> None:
     rotations = surface_rotations(figure.vertices, posed, figure.triangles)
     for obj in objects:
         bindings.tidy(obj)
-    records.catch_up(figure.lead)
-    record = None if shape_keys.preview_of(figure.lead) else records.find(library.chosen(figure.lead))
+    records.follow_renames(figure.lead)
+    record = None if preview_key.find(figure.lead) else records.find(library.chosen(figure.lead))
     if record and record.placements:  # handles and bones may have moved on since
         placements.restore(objects, records.parsed(record.placements))
     rests = placements.on_surface(figure, bindings.stored(objects), posed)
@@ -85,7 +85,7 @@ def _make_rest(part: Part, turns: np.ndarray) -> None:
     shown, old = shape_keys.mixed(obj, posed=True), shape_keys.basis(obj)
     new = shown - turned(part.rest - old)
     applied = [key for key in shape_keys.single_poses(obj) if key.value == 1 and not (key.mute or key.lock_shape)]
-    shape_keys.hide_preview(obj)
+    preview_key.remove(obj)
     shape_keys.show_only(obj, [])
     shape_keys.detach_from(obj, shape_keys.poses(obj))
     for key in applied:

@@ -32,13 +32,9 @@ class Controls(NamedTuple):
         return conversion.same_pose(self.handles, other.handles, diagonal) and same_limbs(self.limbs, other.limbs)
 
     def holds_same_as(self, other: "Controls") -> bool:
-        """Whether what the engine has prepared for the one serves the other."""
+        """Whether the handles hold the same vertices, wherever they take them."""
         mine, theirs = self.handles, other.handles
-        return (
-            len(mine) == len(theirs)
-            and all(map(Handle.holds_same_as, mine, theirs))
-            and same_limbs(self.limbs, other.limbs)
-        )
+        return len(mine) == len(theirs) and all(map(Handle.holds_same_as, mine, theirs))
 
     def is_at_rest(self) -> bool:
         return all(map(is_pin, self.handles))
@@ -50,7 +46,8 @@ class Controls(NamedTuple):
             lengths += [handle.center, handle.radius, handle.bone, translation(handle)]
             others += [handle.turn, handle.stretch, handle.vertices, handle.position_only, handle.connected]
         for joint in (joint for limb in self.limbs for joint in limb.joints):
-            lengths, others = [*lengths, joint.center, joint.radius], [*others, joint.apex]
+            lengths += [joint.center, joint.radius]
+            others += [joint.apex]
         digest = hashlib.sha256(json.dumps([_checksum(figure), engine_settings(figure.lead.implicit_arap)]).encode())
         for values, unit in (lengths, figure.diagonal), (others, 1.0):
             numbers = np.concatenate([[0], *(np.ravel(value) for value in values if value is not None)])
@@ -78,14 +75,14 @@ def controls_of(figure: Figure, bound: list[Binding], wound: dict[int, np.ndarra
     return Controls(of_empties + of_bones, limbs_of(figure))
 
 
+def stored(figure: Figure) -> Controls:
+    """Of the handles that are bound already, if there are any."""
+    return controls_of(figure, bindings.stored(figure.objects)) if has_controls(figure.objects) else NONE
+
+
 def _checksum(figure: Figure) -> list[int]:
     if figure not in _checksums:
-        input_mesh = figure.input_mesh
-        arrays = [part.rest for part in figure.parts] + [
-            input_mesh.mask,
-            input_mesh.stiffness,
-            input_mesh.hidden,
-            input_mesh.separate,
-        ]
+        mesh = figure.input_mesh
+        arrays = [*(part.rest for part in figure.parts), mesh.mask, mesh.stiffness, mesh.hidden, mesh.separate]
         _checksums[figure] = [0 if array is None else zlib.crc32(np.ascontiguousarray(array).data) for array in arrays]
     return _checksums[figure]

@@ -12,12 +12,12 @@ from ..display import strain
 from ..figure import obstacles, selection, shape_keys
 from ..figure.figure import Figure
 from ..handles import bindings
-from . import baked_keys, controls, placements, records
+from . import baked_keys, controls, placements, preview_key, records
 
 _NO_ERRORS = {"device": "", "warnings": ""}
 
 
-def family(lead: bpy.types.Object) -> list[bpy.types.Object]:
+def posed_together(lead: bpy.types.Object) -> list[bpy.types.Object]:
     """The meshes that were last posed together, and so have the same poses."""
     others = {entry.mesh for entry in lead.implicit_arap.companions if selection.in_scene(entry.mesh)}
     return [lead, *sorted(others - {lead}, key=lambda obj: obj.name)]
@@ -52,9 +52,9 @@ def keep(
 ) -> records.ImplicitArapPose:
     """Write a pose to each mesh and show it alone. The caller says in the record where it came from."""
     lead = objects[0]
-    _catch_up(objects)
+    _follow_renames(objects)
     for obj, moved in zip(objects, offsets, strict=True):
-        shape_keys.hide_preview(obj)
+        preview_key.remove(obj)
         shape_keys.show_only(obj, [shape_keys.write(obj, name, moved)])
     record = records.make(lead.data.shape_keys.key_blocks[name])
     record.errors = json.dumps(errors or {})
@@ -63,13 +63,25 @@ def keep(
     return record
 
 
+def record_controls(objects: list[bpy.types.Object], record: records.ImplicitArapPose) -> None:
+    """Note that the pose belongs to the handles and bones as they stand now."""
+    record.placements = placements.stored_form(placements.read(objects[0], bindings.stored(objects)), objects)
+    record_digest(objects, record)
+
+
+def record_digest(objects: list[bpy.types.Object], record: records.ImplicitArapPose) -> None:
+    with suppress(ImplicitArapError):  # the panel or the next click says what is wrong
+        figure = Figure(objects)
+        record.digest = controls.stored(figure).digest(figure)
+
+
 def choose(lead: bpy.types.Object, key: bpy.types.ShapeKey | None) -> None:
     """Show a row alone, or with None the rest shape, and put the handles back where they made it."""
     objects, data = _editable(lead), lead.implicit_arap
-    _catch_up(objects)
+    _follow_renames(objects)
     for obj in objects:
         if obj.data.shape_keys:
-            shape_keys.hide_preview(obj)
+            preview_key.remove(obj)
             shape_keys.show_only(obj, _keys_like(obj, key) if key else [])
         if obj.implicit_arap.handles:
             bindings.tidy(obj)
@@ -82,9 +94,7 @@ def choose(lead: bpy.types.Object, key: bpy.types.ShapeKey | None) -> None:
         if record and record.placements:
             placements.restore(objects, records.parsed(record.placements))
         record = record or records.make(key)
-        with suppress(ImplicitArapError):  # so that Live shows the key, whatever has changed since it was made
-            figure = Figure(objects)
-            record.digest = controls.controls_of(figure, bindings.stored(objects)).digest(figure)
+        record_digest(objects, record)  # so that Live shows the key, whatever has changed since it was made
     else:
         scene = bpy.context.scene
         scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)  # lets the curves set the keys' values
@@ -93,18 +103,20 @@ def choose(lead: bpy.types.Object, key: bpy.types.ShapeKey | None) -> None:
 
 def rename(lead: bpy.types.Object, key: bpy.types.ShapeKey, wanted: str) -> None:
     """A name that is taken gets a number."""
-    objects, old, wanted = _editable(lead), title(key), shape_keys.plain_name(wanted)
+    objects = _editable(lead)
+    old, wanted = title(key), shape_keys.plain_name(wanted)
     if not wanted or wanted == old:
         return
-    _catch_up(objects)
-    if is_bake := shape_keys.bake_of(key) is not None:
+    _follow_renames(objects)
+    if shape_keys.bake_of(key) is not None:
         name = shape_keys.numbered(wanted, {bake for obj in objects for bake in baked_keys.bakes(obj)})
     else:
         name = shape_keys.unused_name(objects, wanted, reuse_pose=False)
     if record := records.find(key):
         record.name = name
     for each in [each for obj in objects for each in _keys_like(obj, key)]:
-        shape_keys.rename(each, name + each.name[len(old) :] if is_bake else name)
+        frame_suffix = each.name[len(old) :]
+        shape_keys.rename(each, name + frame_suffix)
     if key_name(lead) == old:
         lead.implicit_arap.key_name = name
 
@@ -112,13 +124,13 @@ def rename(lead: bpy.types.Object, key: bpy.types.ShapeKey, wanted: str) -> None
 def remove(lead: bpy.types.Object, key: bpy.types.ShapeKey) -> None:
     """Delete a pose or a whole bake. The handles stay where they are."""
     objects, was_shown = _editable(lead), key == chosen(lead)
-    _catch_up(objects)
+    _follow_renames(objects)
     doomed = {obj: _keys_like(obj, key) for obj in objects}
     if locked := [each.name for keys in doomed.values() for each in keys if each.lock_shape]:
         raise InputError(f"The shape key {locked[0]!r} is locked. Unlock it to delete it.")
     records.drop(key)
     for obj, keys in doomed.items():
-        shape_keys.hide_preview(obj)
+        preview_key.remove(obj)
         baked_keys.remove_keys(obj, keys)
         shape_keys.drop_lone_basis(obj)
     if was_shown:
@@ -127,17 +139,15 @@ def remove(lead: bpy.types.Object, key: bpy.types.ShapeKey) -> None:
 
 def show_measures(objects: list[bpy.types.Object], record: records.ImplicitArapPose | None) -> None:
     """Bring the errors and the strain up to date with the pose on show."""
-    data = objects[0].implicit_arap
-    for name, value in ((record and records.parsed(record.errors)) or _NO_ERRORS).items():
-        setattr(data.errors, name, value)
-    if data.show_strain:
-        for obj in objects:
-            strain.paint(obj)
+    errors = records.parsed(record.errors) if record else {}
+    for name, value in (errors or _NO_ERRORS).items():
+        setattr(objects[0].implicit_arap.errors, name, value)
+    strain.refresh(objects)
 
 
 def _editable(lead: bpy.types.Object) -> list[bpy.types.Object]:
     obstacles.require_posable(lead)
-    return [obj for obj in family(lead) if not obstacles.refusal(obj)]
+    return [obj for obj in posed_together(lead) if not obstacles.refusal(obj)]
 
 
 def _keys_like(obj: bpy.types.Object, row: bpy.types.ShapeKey) -> list[bpy.types.ShapeKey]:
@@ -147,8 +157,8 @@ def _keys_like(obj: bpy.types.Object, row: bpy.types.ShapeKey) -> list[bpy.types
     return [key for key in shape_keys.poses(obj) if key.name == row.name]
 
 
-def _catch_up(objects: list[bpy.types.Object]) -> None:
-    renamed = records.catch_up(objects[0])
+def _follow_renames(objects: list[bpy.types.Object]) -> None:
+    renamed = records.follow_renames(objects[0])
     for obj in objects[1:]:
         for key in shape_keys.single_poses(obj):
             if key.name in renamed and renamed[key.name] not in key.id_data.key_blocks:

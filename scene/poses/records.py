@@ -1,5 +1,5 @@
 # mypy: disable-error-code="valid-type"
-"""What is remembered beside each pose's shape key. A key of 0.1.0 has no record."""
+"""What is remembered beside each pose's shape key. A key of format 1 has no record."""
 
 import json
 import zlib
@@ -47,7 +47,7 @@ def parsed(text: str) -> dict[str, Any]:
     return json.loads(text or "{}")
 
 
-def catch_up(obj: bpy.types.Object) -> dict[str, str]:
+def follow_renames(obj: bpy.types.Object) -> dict[str, str]:
     """Follow what was renamed or deleted in Blender's own list of shape keys. Returns the new names by the old."""
     if not obj.data.shape_keys:
         return {}

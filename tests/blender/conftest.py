@@ -26,7 +26,7 @@ def built_zip(tmp_path_factory):
 
 @pytest.fixture(scope="package", autouse=True)
 def addon(built_zip):
-    """Gives a module of the installed add-on: `addon("scene.poses.live")`."""
+    """Gives a module of the installed add-on: `addon("scene.live")`."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("IMPLICIT_ARAP_PYTHON", os.environ.get("IMPLICIT_ARAP_PYTHON") or sys.executable)
         bpy.ops.extensions.package_install_files(filepath=str(built_zip), repo="user_default", enable_on_install=True)

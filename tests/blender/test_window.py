@@ -25,7 +25,7 @@ slope = lambda: np.degrees(np.arctan2(*(arm_at(0.85) - arm_at(0.72))[[2, 0]]))
 advice = lambda: " ".join(addon("panels.handles").advice([mesh()]))
 """
 SCENE = """
-addon("scene.poses.live").stop()
+addon("scene.live").stop()
 bpy.data.batch_remove(list(bpy.data.objects))
 data = bpy.data.meshes.new("Biped")
 data.from_pydata(BIPED[0], [], BIPED[1].tolist())

@@ -285,9 +285,7 @@ def test_no_stale_result_is_written(addon, meddle):
     bpy.ops.ed.undo_push()
     bpy.ops.ed.undo_push()
     # What the modal operator does between events, which Blender without a window cannot deliver.
-    work = addon("scene.engine.activity").Activity(
-        lambda progress: addon("scene.poses.deform_steps").deform(new_key=False)
-    )
+    work = addon("scene.engine.activity").Activity(lambda progress: addon("operators.deform").deform(new_key=False))
     work.advance(wait=False)
     meddle(bar)
     if meddle in (undo, open_another_file):

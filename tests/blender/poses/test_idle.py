@@ -8,7 +8,7 @@ from stage import BAR, REST, add_handle, add_mesh, held_bar, ops, select, shown
 
 
 def test_the_figure_is_prepared_from_the_first_handle_on_and_not_again_for_a_move(addon):
-    idle = addon("scene.poses.idle").current
+    idle = addon("scene.live.idle").current
     bar = add_mesh(*BAR)
     idle.step()
     assert idle.preparing is None
@@ -30,7 +30,7 @@ def test_the_figure_is_prepared_from_the_first_handle_on_and_not_again_for_a_mov
 
 
 def test_show_intersections_finds_what_the_pose_has_sunk_in(addon):
-    idle, intersections = addon("scene.poses.idle").current, addon("scene.display.intersections")
+    idle, intersections = addon("scene.live.idle").current, addon("scene.display.intersections")
 
     def search():
         while idle.step():
@@ -58,7 +58,7 @@ def test_show_intersections_finds_what_the_pose_has_sunk_in(addon):
 def test_deform_repeats_what_preparing_warned_of(addon):
     bar, _, _ = held_bar((0.3, 0, 0))
     bar.implicit_arap.device = "cuda" if sys.platform == "darwin" else "mps"
-    idle = addon("scene.poses.idle").current
+    idle = addon("scene.live.idle").current
     idle.step()
     idle.preparing.result()
     ops.deform()

@@ -17,7 +17,7 @@ def test_the_mesh_follows_and_comes_to_rest_where_deform_puts_it(addon):
     ops.live()
     drag(top, (0.6, 0, 0.8))
     assert furthest(shown(bar)[TOP], REST[TOP] + [0.6, 0, -0.2]) < 0.01
-    session = addon("scene.poses.live").current
+    session = addon("scene.live").current
     top.location.x = 0.7
     session.step(wait=False)  # as a window's timer does
     while session.job:
@@ -57,10 +57,10 @@ def test_ending_live_leaves_nothing_behind(is_posed):
 
 
 def test_undo_takes_back_one_move_and_live_stays_on(addon):
-    live = addon("scene.poses.live")
+    live = addon("scene.live")
     _, _, top = held_bar()
     bpy.ops.ed.undo_push()
-    live.ensure([top.parent])
+    ops.live("EXEC_DEFAULT", True)
     for x in (0.2, 0.4):
         drag(top, (x, 0, 1), 1)
         bpy.ops.ed.undo_push()
@@ -80,7 +80,7 @@ def test_live_shows_the_kept_pose_while_the_handles_stand_as_they_did_for_it(add
     ops.deform()
     first = shown(bar)
     ops.live()
-    session = addon("scene.poses.live").current
+    session = addon("scene.live").current
     assert session.is_kept and furthest(shown(bar), first) == 0
     drag(top, (0, 0.5, 1), 1)
     assert not session.is_kept
@@ -107,7 +107,7 @@ def test_saving_keeps_the_pose_on_show_and_overwrites_no_other(addon, tmp_path):
     for x in (0.3, 0.5):
         drag(top, (x, 0, 1), 1)
         bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "live.blend"))
-    seen, live = shown(bar), addon("scene.poses.live")
+    seen, live = shown(bar), addon("scene.live")
     assert furthest(seen[TOP], REST[TOP] + [0.5, 0, 0]) < 0.01 and live.current.is_kept
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "live.blend"))
     bar = bpy.data.objects["Bar"]
@@ -136,11 +136,11 @@ def test_a_heavy_mesh_has_a_stand_in_until_it_is_at_rest(addon, monkeypatch):
     bar, _, top = held_bar()
     bar.display_type = "SOLID"
     ops.live()
-    session, top.location.x = addon("scene.poses.live").current, 0.5
+    session, top.location.x = addon("scene.live").current, 0.5
     session.step(wait=False)
     session.job.wait()
     session.step(wait=False)
-    light, indices = stand_in.shown, stand_in.of(session._figure).indices
+    light, indices = stand_in.shown, stand_in.of(session._inputs.figure).indices
     assert session.is_settling and bar.display_type == "BOUNDS" and len(indices) < 0.7 * len(REST)
     assert furthest(light.vertices[TOP[indices]], REST[indices][TOP[indices]] + [0.5, 0, 0]) < 0.01
     session.settle()
@@ -151,7 +151,7 @@ def test_a_heavy_mesh_has_a_stand_in_until_it_is_at_rest(addon, monkeypatch):
 def test_changes_made_while_the_engine_works_are_never_lost(addon):
     bar, _, top = held_bar()
     ops.live()
-    session = addon("scene.poses.live").current
+    session = addon("scene.live").current
     for x, scale in [(0.2, 1), (0.3, 1), (0.4, 0)]:
         top.location.x, top.scale.z = x, scale
         session.step(wait=False)
@@ -168,7 +168,7 @@ def test_changes_made_while_the_engine_works_are_never_lost(addon):
 
 
 def test_live_goes_on_after_a_bad_moment_and_an_edit_and_ends_with_its_mesh(addon):
-    live = addon("scene.poses.live")
+    live = addon("scene.live")
     bar, _, top = held_bar()
     ops.live()
     top.scale.z = 0

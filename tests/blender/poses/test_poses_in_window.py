@@ -13,7 +13,7 @@ pytestmark = [
 
 SCENE = """
 bpy.data.batch_remove(list(bpy.data.objects))
-live, stand_in = addon("scene.poses.live"), addon("scene.display.stand_in")
+live, stand_in = addon("scene.live"), addon("scene.display.stand_in")
 stand_in._HEAVY = 100
 with inside():
     for x in (1.2, 0):
@@ -43,17 +43,19 @@ def test_a_heavy_figure_is_prepared_dragged_tinted_and_listed(tmp_path):
     with opened(tmp_path, (800, 900)) as window:
         window.ask(SCENE)
         window.open_sidebar()
-        window.wait_for("bool((job := addon('scene.poses.idle').current.preparing) and job.done)")
+        window.wait_for("bool((job := addon('scene.live.idle').current.preparing) and job.done)")
         window.click_button("live")
         window.wait_for("is_live_at_rest()")
 
         empty = colour(window, tmp_path / "before.png", (0.1, 0, 1.1))
         # Live is held at its first answer, since it would come to rest before a screenshot.
-        window.ask("step = live.Live.step\nlive.Live.step = lambda self, wait: stand_in.shown or step(self, wait=wait)")
+        window.ask(
+            "step = live.step\nlive.step = lambda wait: stand_in.shown or step(wait=wait)"
+        )
         window.ask("mover.location.z = 1")
         window.wait_for("bool(stand_in.shown)")
         assert (colour(window, tmp_path / "stand_in.png", (0.1, 0, 1.1)) > empty + 30).all()
-        window.ask("live.Live.step, mover.location, data.show_intersections = step, (0.8, 0, 0), True")
+        window.ask("live.step, mover.location, data.show_intersections = step, (0.8, 0, 0), True")
         window.wait_for("bool((found := addon('scene.display.intersections').found_on(mesh)) and found.sunk.any())")
         red, green, _ = colour(window, tmp_path / "sunk.png", (1.05, 0, 0.08))
         assert red > green + 80 and window.ask("mesh.display_type") == "TEXTURED"
