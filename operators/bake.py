@@ -2,7 +2,6 @@
 """Baking animated handles to keyed shape keys."""
 
 from collections.abc import Generator
-from typing import ClassVar
 
 import bpy
 import numpy as np
@@ -29,7 +28,7 @@ class IMPLICIT_ARAP_OT_bake(Running, bpy.types.Operator):
 
     bl_idname = "implicit_arap.bake"
     bl_label = "Bake Animation"
-    bl_options: ClassVar[set[str]] = {"UNDO"}
+    bl_options = {"UNDO"}
 
     frame_start: bpy.props.IntProperty(
         name="Start", description="The first frame to bake; the scene's if not given", options={"SKIP_SAVE"}
@@ -42,11 +41,10 @@ class IMPLICIT_ARAP_OT_bake(Running, bpy.types.Operator):
         scene = bpy.context.scene
         frames = self._frames(scene)
         request = PoseRequest(bpy.context)
-        remedy = "Bake a shorter range."
+        objects, remedy = request.figure.objects, "Bake a shorter range."
+        vertex_count = len(frames) * len(request.figure.vertices)
         limits.require_at_most(len(frames), _MAX_FRAMES, "frames", remedy)
-        limits.require_at_most(
-            len(frames) * len(request.figure.vertices), _MAX_BAKED_VERTICES, "baked vertices", remedy
-        )
+        limits.require_at_most(vertex_count, _MAX_BAKED_VERTICES, "baked vertices", remedy)
         for caveat in request.caveats:
             self.report({"WARNING"}, caveat)
         now = scene.frame_current, scene.frame_subframe
@@ -57,10 +55,10 @@ class IMPLICIT_ARAP_OT_bake(Running, bpy.types.Operator):
         with meshes.object_mode(undoable=True):
             request.commit()
             live.stop()
-            name = baked_keys.writable_name(request.figure.objects, library.key_name(request.figure.lead))
-            for obj, offsets in zip(request.figure.objects, zip(*poses, strict=True), strict=True):
+            name = baked_keys.writable_name(objects, library.key_name(request.figure.lead))
+            for obj, offsets in zip(objects, zip(*poses, strict=True), strict=True):
                 baked_keys.write_frames(obj, name, frames, offsets)
-            library.show_measures(request.figure.objects, None)
+            library.show_measures(objects, None)
         scene.frame_set(now[0], subframe=now[1])  # lets the new curves set the keys' values
         return f"Baked frames {frames[0]} to {frames[-1]}."
 
@@ -97,6 +95,3 @@ def _solve_frames(
         poses.append(request.figure.offsets(job.result()["vertices"]))
         solved = now
     return poses
-
-
-classes = (IMPLICIT_ARAP_OT_bake,)

@@ -1,7 +1,7 @@
 # mypy: disable-error-code="valid-type"
 """The main button."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import bpy
 
@@ -20,7 +20,7 @@ class IMPLICIT_ARAP_OT_deform(Running, bpy.types.Operator):
 
     bl_idname = "implicit_arap.deform"
     bl_label = "Implicit-ARAP Deform"
-    bl_options: ClassVar[set[str]] = {"UNDO"}
+    bl_options = {"UNDO"}
 
     new_key: bpy.props.BoolProperty(
         name="New Shape Key",
@@ -56,7 +56,7 @@ class IMPLICIT_ARAP_OT_use_preset(bpy.types.Operator):
 
     bl_idname = "implicit_arap.use_preset"
     bl_label = "Back to Preset"
-    bl_options: ClassVar[set[str]] = {"UNDO", "INTERNAL"}
+    bl_options = {"UNDO", "INTERNAL"}
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
@@ -65,6 +65,3 @@ class IMPLICIT_ARAP_OT_use_preset(bpy.types.Operator):
     def execute(self, context: bpy.types.Context) -> set[str]:
         selection.chosen_meshes(context)[0].implicit_arap.overrides = ""
         return {"FINISHED"}
-
-
-classes = (IMPLICIT_ARAP_OT_deform, IMPLICIT_ARAP_OT_use_preset)

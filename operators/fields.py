@@ -4,7 +4,6 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import ClassVar
 
 import bpy
 import numpy as np
@@ -51,7 +50,7 @@ class IMPLICIT_ARAP_OT_import_field(_FileDialog, bpy.types.Operator):
 
     bl_idname = "implicit_arap.import_field"
     bl_label = "Import Field"
-    bl_options: ClassVar[set[str]] = {"UNDO"}
+    bl_options = {"UNDO"}
 
     filepath: bpy.props.StringProperty(name="File", description="The field to import", subtype="FILE_PATH")
     filter_glob: bpy.props.StringProperty(default=";".join(f"*{end}" for end in FIELD_SUFFIXES), options={"HIDDEN"})
@@ -143,7 +142,7 @@ class IMPLICIT_ARAP_OT_unlink_field(bpy.types.Operator):
 
     bl_idname = "implicit_arap.unlink_field"
     bl_label = "Unlink"
-    bl_options: ClassVar[set[str]] = {"UNDO", "INTERNAL"}
+    bl_options = {"UNDO", "INTERNAL"}
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
@@ -162,6 +161,3 @@ def _require_unlinked(target: Path) -> None:
             raise InputError(
                 f"The mesh {mesh.name!r} is linked to {target.name} and would lose it. Choose another name."
             )
-
-
-classes = (IMPLICIT_ARAP_OT_import_field, IMPLICIT_ARAP_OT_export_field, IMPLICIT_ARAP_OT_unlink_field)

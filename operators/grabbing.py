@@ -2,7 +2,6 @@
 """What the Pose tool does at a click or a drag. The dragging itself is Blender's Move, with its snapping and axes."""
 
 from functools import partial
-from typing import ClassVar
 
 import bpy
 from bpy.props import IntProperty
@@ -72,7 +71,7 @@ class IMPLICIT_ARAP_OT_grab(_InViewport, bpy.types.Operator):
 
     bl_idname = "implicit_arap.grab"
     bl_label = "Grab Handle"
-    bl_options: ClassVar[set[str]] = {"INTERNAL"}
+    bl_options = {"INTERNAL"}
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         global _press
@@ -131,7 +130,7 @@ class IMPLICIT_ARAP_OT_release(_InViewport, bpy.types.Operator):
 
     bl_idname = "implicit_arap.release"
     bl_label = "Release Handle"
-    bl_options: ClassVar[set[str]] = {"INTERNAL"}
+    bl_options = {"INTERNAL"}
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         pixel, locations = _press
@@ -148,7 +147,7 @@ class IMPLICIT_ARAP_OT_pull(_InViewport, bpy.types.Macro):
 
     bl_idname = "implicit_arap.pull"
     bl_label = "Pose"
-    bl_options: ClassVar[set[str]] = {"UNDO", "INTERNAL"}
+    bl_options = {"UNDO", "INTERNAL"}
 
 
 class IMPLICIT_ARAP_OT_select_handle(_InViewport, bpy.types.Operator):
@@ -156,7 +155,7 @@ class IMPLICIT_ARAP_OT_select_handle(_InViewport, bpy.types.Operator):
 
     bl_idname = "implicit_arap.select_handle"
     bl_label = "Select Handle"
-    bl_options: ClassVar[set[str]] = {"UNDO", "INTERNAL"}
+    bl_options = {"UNDO", "INTERNAL"}
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         marker = context.space_data.overlay.show_overlays and markers.at(context, _pixel(context, event))
@@ -174,7 +173,7 @@ class IMPLICIT_ARAP_OT_resize_next(_InViewport, bpy.types.Operator):
 
     bl_idname = "implicit_arap.resize_next"
     bl_label = "Handle Size"
-    bl_options: ClassVar[set[str]] = {"INTERNAL"}
+    bl_options = {"INTERNAL"}
 
     steps: IntProperty(description="Steps of the wheel; negative for smaller")
 
@@ -189,7 +188,7 @@ class IMPLICIT_ARAP_OT_align_to_limb(_InViewport, bpy.types.Operator):
 
     bl_idname = "implicit_arap.align_to_limb"
     bl_label = "Align Handle to Limb"
-    bl_options: ClassVar[set[str]] = {"INTERNAL"}
+    bl_options = {"INTERNAL"}
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         if not any(empty.implicit_arap.owner for empty in selection.selected_empties(context)):
@@ -210,14 +209,14 @@ class IMPLICIT_ARAP_OT_align_to_limb(_InViewport, bpy.types.Operator):
 
 
 def _unalign_if_cancelled(empty: bpy.types.Object, before: Matrix, aligned: Matrix) -> float | None:
-    if any(name.startswith("TRANSFORM_OT") for name in running()):
+    if any(name.startswith("TRANSFORM_OT") for name in modal_operators()):
         return _WATCH_SECONDS
     if selection.in_scene(empty) and empty.matrix_basis == aligned:
         empty.matrix_basis = before
     return None
 
 
-def running() -> list[str]:
+def modal_operators() -> list[str]:
     """The modal operators of every window."""
     windows = bpy.context.window_manager.windows
     return [operator.bl_idname for window in windows for operator in window.modal_operators if operator]
@@ -239,13 +238,3 @@ def unregister() -> None:
     while _shortcuts:
         keymap, item = _shortcuts.pop()
         keymap.keymap_items.remove(item)
-
-
-classes = (
-    IMPLICIT_ARAP_OT_grab,
-    IMPLICIT_ARAP_OT_release,
-    IMPLICIT_ARAP_OT_pull,
-    IMPLICIT_ARAP_OT_select_handle,
-    IMPLICIT_ARAP_OT_resize_next,
-    IMPLICIT_ARAP_OT_align_to_limb,
-)

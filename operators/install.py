@@ -1,20 +1,19 @@
 """Install, check and remove the engine."""
 
-from typing import ClassVar
-
 import bpy
 
 from ..core.errors import ImplicitArapError
 from ..core.install.task import Task
 from ..core.storage.folders import cache_files
 from ..scene.engine import setup, worker
+from ..scene.engine.screen import redraw
 from .running import reporting
 
 _REDRAW_SECONDS = 0.2
 
 
 class _SetupOperator(bpy.types.Operator):
-    bl_options: ClassVar[set[str]] = {"INTERNAL"}
+    bl_options = {"INTERNAL"}
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
@@ -73,7 +72,7 @@ class IMPLICIT_ARAP_OT_cancel_install(bpy.types.Operator):
 
     bl_idname = "implicit_arap.cancel_install"
     bl_label = "Cancel"
-    bl_options: ClassVar[set[str]] = {"INTERNAL"}
+    bl_options = {"INTERNAL"}
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         if setup.task:
@@ -115,7 +114,7 @@ class IMPLICIT_ARAP_OT_clear_cache(bpy.types.Operator):
 
     bl_idname = "implicit_arap.clear_cache"
     bl_label = "Clear Cache"
-    bl_options: ClassVar[set[str]] = {"INTERNAL"}
+    bl_options = {"INTERNAL"}
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         try:
@@ -133,7 +132,7 @@ class IMPLICIT_ARAP_OT_copy_report(bpy.types.Operator):
 
     bl_idname = "implicit_arap.copy_report"
     bl_label = "Copy Diagnostic Report"
-    bl_options: ClassVar[set[str]] = {"INTERNAL"}
+    bl_options = {"INTERNAL"}
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         report = setup.diagnostic_report()
@@ -152,20 +151,5 @@ def unregister() -> None:
 
 def _redraw() -> float | None:
     busy = setup.busy()
-    for window in bpy.context.window_manager.windows:
-        for area in window.screen.areas:
-            for region in area.regions:
-                if area.type == "PREFERENCES" or (area.type, region.type) == ("VIEW_3D", "UI"):
-                    region.tag_redraw()
+    redraw()
     return _REDRAW_SECONDS if busy else None
-
-
-classes = (
-    IMPLICIT_ARAP_OT_install_engine,
-    IMPLICIT_ARAP_OT_check_engine,
-    IMPLICIT_ARAP_OT_cancel_install,
-    IMPLICIT_ARAP_OT_dismiss_setup,
-    IMPLICIT_ARAP_OT_remove_engine,
-    IMPLICIT_ARAP_OT_clear_cache,
-    IMPLICIT_ARAP_OT_copy_report,
-)

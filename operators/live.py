@@ -1,7 +1,5 @@
 """The Live switch."""
 
-from typing import ClassVar
-
 import bpy
 
 from ..scene import live
@@ -15,7 +13,7 @@ class IMPLICIT_ARAP_OT_live(bpy.types.Operator):
 
     bl_idname = "implicit_arap.live"
     bl_label = "Live"
-    bl_options: ClassVar[set[str]] = {"UNDO"}
+    bl_options = {"UNDO"}
 
     @reporting
     def execute(self, context: bpy.types.Context) -> set[str]:
@@ -30,6 +28,3 @@ class IMPLICIT_ARAP_OT_live(bpy.types.Operator):
             request.commit()
             live.start(request.figure.objects)
         return {"FINISHED"}
-
-
-classes = (IMPLICIT_ARAP_OT_live,)

@@ -1,7 +1,5 @@
 """Show Patches."""
 
-from typing import ClassVar
-
 import bpy
 
 from ..core.handles import Handle
@@ -44,12 +42,9 @@ class IMPLICIT_ARAP_OT_hide_patches(bpy.types.Operator):
 
     bl_idname = "implicit_arap.hide_patches"
     bl_label = "Hide Patches"
-    bl_options: ClassVar[set[str]] = {"INTERNAL"}
+    bl_options = {"INTERNAL"}
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         patches.hide()
         redraw(views=True)
         return {"FINISHED"}
-
-
-classes = (IMPLICIT_ARAP_OT_show_patches, IMPLICIT_ARAP_OT_hide_patches)

@@ -1,8 +1,6 @@
 # mypy: disable-error-code="valid-type"
 """The list of poses: choosing, renaming, deleting and applying one."""
 
-from typing import ClassVar
-
 import bpy
 
 from ..core.errors import InputError
@@ -16,7 +14,7 @@ _NAME = "The pose or bake; the one on show if not given"
 
 
 class _OnPoses:
-    bl_options: ClassVar[set[str]] = {"UNDO"}
+    bl_options = {"UNDO"}
 
     def act(self, objects: list[bpy.types.Object]) -> None:
         raise NotImplementedError
@@ -114,12 +112,3 @@ def _row(lead: bpy.types.Object, name: str) -> bpy.types.ShapeKey:
         return row
     lack = f"has no pose {name!r}" if name else "shows no pose"
     raise InputError(f"{lead.name!r} {lack}. Choose one of those in the list.")
-
-
-classes = (
-    IMPLICIT_ARAP_OT_choose_pose,
-    IMPLICIT_ARAP_OT_rename_pose,
-    IMPLICIT_ARAP_OT_remove_pose,
-    IMPLICIT_ARAP_OT_remove_bake,
-    IMPLICIT_ARAP_OT_apply_pose,
-)

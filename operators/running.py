@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import bpy
 
@@ -98,11 +98,8 @@ class IMPLICIT_ARAP_OT_cancel(bpy.types.Operator):
 
     bl_idname = "implicit_arap.cancel"
     bl_label = "Cancel"
-    bl_options: ClassVar[set[str]] = {"INTERNAL"}
+    bl_options = {"INTERNAL"}
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         activity.cancel()
         return {"FINISHED"}
-
-
-classes = (IMPLICIT_ARAP_OT_cancel,)

@@ -38,9 +38,6 @@ def _export_entry(menu: bpy.types.Menu, context: bpy.types.Context) -> None:
     menu.layout.operator("implicit_arap.export_field", text="Distance Field (.safetensors)")
 
 
-classes = (IMPLICIT_ARAP_PT_field,)
-
-
 def register() -> None:
     bpy.types.TOPBAR_MT_file_import.append(_import_entry)
     bpy.types.TOPBAR_MT_file_export.append(_export_entry)

@@ -93,6 +93,3 @@ def _draw_options(layout: bpy.types.UILayout, mesh: bpy.types.Object, entry: bpy
     row = column.row()
     row.active = not entry.position_only
     row.prop(entry, "follows")
-
-
-classes = (IMPLICIT_ARAP_UL_handles, IMPLICIT_ARAP_MT_handles)

@@ -7,6 +7,7 @@ from ..core.install import builds
 from ..core.install.task import Task
 from ..scene.engine import setup, worker
 from ..scene.engine.preferences import preferences
+from .sidebar import labelled
 from .status import draw_progress
 from .text import draw_text
 
@@ -38,7 +39,9 @@ def draw_preferences(layout: bpy.types.UILayout, context: bpy.types.Context) -> 
     else:
         if problem:
             draw_text(box, context, problem, "INFO")
-        _draw_facts(box)
+        facts = box.column(align=True)
+        for name, value in setup.facts().items():
+            labelled(facts, name, 0.25).label(text=value)
         _draw_offer(box, context, "Install Engine" if problem or worker.uses_existing_python() else "Install Again")
         _draw_outcome(box, context)
     column = layout.column()
@@ -52,14 +55,6 @@ def draw_preferences(layout: bpy.types.UILayout, context: bpy.types.Context) -> 
     row = layout.row()
     row.operator("implicit_arap.clear_cache", icon="TRASH")
     row.operator("implicit_arap.remove_engine", icon="X")
-
-
-def _draw_facts(layout: bpy.types.UILayout) -> None:
-    column = layout.column(align=True)
-    for name, value in setup.facts().items():
-        row = column.split(factor=0.25)
-        row.label(text=name)
-        row.label(text=value)
 
 
 def _draw_offer(layout: bpy.types.UILayout, context: bpy.types.Context, text: str) -> None:

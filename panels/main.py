@@ -93,6 +93,3 @@ def _draw_outcome(layout: bpy.types.UILayout, context: bpy.types.Context, object
         draw_text(layout.box(), context, session.problem, "ERROR")
     if errors.device and is_kept:
         status.draw_errors(layout, context, errors)
-
-
-classes = (IMPLICIT_ARAP_PT_main,)

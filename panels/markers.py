@@ -6,16 +6,17 @@ import blf
 import bpy
 import gpu
 import numpy as np
-from gpu_extras.batch import batch_for_shader
 from mathutils import Vector
 
 from ..core.errors import ImplicitArapError
 from ..operators import grabbing, placing
 from ..scene import live
 from ..scene.display import markers
+from ..scene.display.colours import Tint
 from ..scene.display.markers import Marker
 from ..scene.display.tints import PIN
 from ..scene.handles.placement import Proposal
+from .overlay import draw_tint
 
 _ANGLES = np.linspace(0, 2 * np.pi, 49)
 _CIRCLE = np.c_[np.cos(_ANGLES), np.sin(_ANGLES), 0 * _ANGLES]
@@ -23,13 +24,13 @@ _CIRCLE = np.c_[np.cos(_ANGLES), np.sin(_ANGLES), 0 * _ANGLES]
 _BUSY = ("TRANSFORM_OT", "VIEW3D_OT", *(f"IMPLICIT_ARAP_OT_{name}" for name in ("pull", "place_limb", "move_joints")))
 _WHITE, _DARK = (1.0, 1.0, 1.0), (0.05, 0.05, 0.05)
 
-_handlers: list[tuple[Any, Any]] = []
+_handlers: list[Any] = []
 
 
 def draw_pointed(context: bpy.types.Context, mouse: tuple[int, int]) -> None:
     """What a press would grab or make. Blender draws a cursor over the whole window, so in the window's pixels."""
     region = context.region
-    if region is None or region.data is None or any(name.startswith(_BUSY) for name in grabbing.running()):
+    if region is None or region.data is None or any(name.startswith(_BUSY) for name in grabbing.modal_operators()):
         return
     corner = Vector((region.x, region.y))
     pixel = Vector(mouse) - corner
@@ -85,9 +86,7 @@ def _band(center: Vector, inner: float, outer: float, colour: tuple[float, ...])
     colours[:, 3] *= np.repeat([inner == 0, 1, 1, 0], len(_CIRCLE))
     first = np.arange(len(points)).reshape(len(radii), -1)[:-1, :-1].reshape(-1, 1)
     triangles = first + np.array([0, 1, len(_CIRCLE), 1, len(_CIRCLE) + 1, len(_CIRCLE)])
-    shader = gpu.shader.from_builtin("SMOOTH_COLOR")
-    content = {"pos": points.astype(np.float32), "color": colours.astype(np.float32)}
-    batch_for_shader(shader, "TRIS", content, indices=triangles.reshape(-1, 3).astype(np.int32)).draw(shader)
+    draw_tint(Tint(points, triangles.reshape(-1, 3), colours))
 
 
 def _label(pixel: Vector, text: str, scale: float) -> None:
@@ -104,16 +103,10 @@ def _draw_while_placing(mouse: tuple[int, int]) -> None:
 
 
 def register() -> None:
-    view, manager = bpy.types.SpaceView3D, bpy.types.WindowManager
-    _handlers.append(
-        (
-            view.draw_handler_add(_draw_markers, (), "WINDOW", "POST_PIXEL"),
-            manager.draw_cursor_add(_draw_while_placing, (), "VIEW_3D", "WINDOW"),
-        )
-    )
+    _handlers.append(bpy.types.SpaceView3D.draw_handler_add(_draw_markers, (), "WINDOW", "POST_PIXEL"))
+    _handlers.append(bpy.types.WindowManager.draw_cursor_add(_draw_while_placing, (), "VIEW_3D", "WINDOW"))
 
 
 def unregister() -> None:
-    in_view, at_cursor = _handlers.pop()
-    bpy.types.SpaceView3D.draw_handler_remove(in_view, "WINDOW")
-    bpy.types.WindowManager.draw_cursor_remove(at_cursor)
+    bpy.types.WindowManager.draw_cursor_remove(_handlers.pop())
+    bpy.types.SpaceView3D.draw_handler_remove(_handlers.pop(), "WINDOW")

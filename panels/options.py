@@ -29,11 +29,10 @@ class IMPLICIT_ARAP_PT_control(Section, bpy.types.Panel):
 
 def _draw_separate(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
     objects, column = selection.chosen_meshes(context), layout.column()
+    lead = objects[0]
     column.label(text="Never Sticks", icon="UNLINKED")
     draw_text(column, context, "Parts that touch move together, except these.")
-    labelled(column, "Group").prop_search(
-        objects[0].implicit_arap, "separate_group", objects[0], "vertex_groups", text=""
-    )
+    labelled(column, "Group").prop_search(lead.implicit_arap, "separate_group", lead, "vertex_groups", text="")
     if context.mode == "EDIT_MESH":
         column.operator("implicit_arap.never_stick", icon="VERTEXSEL")
     for obj in objects if objects[1:] else ():
@@ -86,6 +85,3 @@ class IMPLICIT_ARAP_PT_advanced(Section, bpy.types.Panel):
                 column.prop(data, name)
         labelled(self.layout, "Disk").prop(data, "disk", text="")
         labelled(self.layout, "Device").prop(data, "device", text="")
-
-
-classes = (IMPLICIT_ARAP_PT_control, IMPLICIT_ARAP_PT_display, IMPLICIT_ARAP_PT_advanced)

@@ -1,4 +1,4 @@
-"""Draws the held surface and the patches in the 3D viewport."""
+"""Draws on the figure in the 3D viewport: patches, the held surface, intersections, limbs and Live's stand-in."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,75 +11,91 @@ from mathutils import Matrix
 
 from ..core.errors import ImplicitArapError
 from ..core.shape.mesh import sides
-from ..scene.display import patches, stand_in
+from ..operators import joints
+from ..scene.display import intersections, limbs, patches, stand_in
 from ..scene.display.colours import Tint
 from ..scene.display.tints import HeldSurface
 from ..scene.figure import selection, watching
+from .stand_in import draw_stand_in
 
 _SHADER = "SMOOTH_COLOR"
 # The share of its distance by which a tint is drawn nearer than it is, so that it wins against the surface under it.
 _LIFT = 0.002
 
 _held = HeldSurface()
-_batches: dict[str, tuple[Any, list[gpu.types.GPUBatch]]] = {}
+_cache: dict[str, tuple[Any, list[gpu.types.GPUBatch]]] = {}
 _handlers: list[Any] = []
+
+
+def draw_tint(tint: Tint) -> None:
+    _batch(tint).draw(gpu.shader.from_builtin(_SHADER))
 
 
 def _draw() -> None:
     context = bpy.context
-    lead = selection.lead_mesh(context)
-    if not (lead and lead.visible_get() and context.mode == "OBJECT" and context.space_data.overlay.show_overlays):
+    if stand_in.shown:
+        draw_stand_in(stand_in.shown, context.region_data)
         return
-    batches = []
-    if shown := patches.shown_on(lead):
-        batches += _kept("patches", shown, lambda: [_filled(shown.tint), _outlined(shown.tint)])
-    # Playback would have the meshes read again at every frame, and a stand-in hides them.
-    is_still = not (context.screen.is_animation_playing or stand_in.shown)
-    if lead.implicit_arap.show_held and lead.implicit_arap.handles and is_still:
-        objects = selection.chosen_meshes(context)
-        batches += _kept("held", (watching.revision, objects), lambda: _held_batches(objects))
-    if batches:
-        _draw_lifted(batches, lead.matrix_world, context.region_data)
-
-
-def _kept(name: str, state: Any, make: Callable[[], list[gpu.types.GPUBatch]]) -> list[gpu.types.GPUBatch]:
-    """Turning the view changes no state, and so computes nothing."""
-    if name not in _batches or _batches[name][0] != state:
-        _batches[name] = state, make()
-    return _batches[name][1]
-
-
-def _held_batches(objects: list[bpy.types.Object]) -> list[gpu.types.GPUBatch]:
-    try:
-        return [_filled(tint) for tint in _held.tints(objects) if len(tint.triangles)]
-    except ImplicitArapError:
-        return []  # the panel or the next click says why
-
-
-def _filled(tint: Tint) -> gpu.types.GPUBatch:
-    return _batch("TRIS", tint.vertices, tint.colours, tint.triangles)
-
-
-def _outlined(tint: Tint) -> gpu.types.GPUBatch:
-    return _batch("LINES", tint.vertices, tint.colours * [0.3, 0.3, 0.3, 0.6], sides(tint.triangles))
-
-
-def _batch(kind: str, vertices: np.ndarray, colours: np.ndarray, indices: np.ndarray) -> gpu.types.GPUBatch:
-    content = {"pos": np.ascontiguousarray(vertices, np.float32), "color": np.ascontiguousarray(colours, np.float32)}
-    shader = gpu.shader.from_builtin(_SHADER)
-    return batch_for_shader(shader, kind, content, indices=np.ascontiguousarray(indices, np.int32))
-
-
-def _draw_lifted(batches: list[gpu.types.GPUBatch], to_world: Matrix, view: bpy.types.RegionView3D) -> None:
-    lift = Matrix.Scale(1 - _LIFT, 4) if view.is_perspective else Matrix.Translation((0, 0, _LIFT * view.view_distance))
+    lead = selection.lead_mesh(context)
+    if not (lead and lead.visible_get() and context.mode in ("OBJECT", "POSE")):
+        return
+    objects, data = selection.chosen_meshes(context), lead.implicit_arap
+    has_overlays = context.space_data.overlay.show_overlays
+    is_still = not context.screen.is_animation_playing  # playback would have the meshes read again at every frame
     gpu.state.blend_set("ALPHA")
-    gpu.state.depth_test_set("LESS_EQUAL")
-    with gpu.matrix.push_pop():
-        gpu.matrix.load_matrix(lift @ view.view_matrix @ to_world)
-        for batch in batches:
-            batch.draw(gpu.shader.from_builtin(_SHADER))
-    gpu.state.depth_test_set("NONE")
+    if has_overlays and context.mode == "OBJECT":
+        gpu.state.depth_test_set("LESS_EQUAL")
+        lifted = _lifted(context.region_data) @ lead.matrix_world
+        if shown := patches.shown_on(lead):
+            _draw_cached("patches", shown, lifted, lambda: [shown.tint, _outline(shown.tint)])
+        if is_still and data.show_held and data.handles:
+            _draw_cached("held", (watching.revision, objects), lifted, lambda: _held.tints(objects))
+    gpu.state.depth_test_set("NONE")  # the rest lies under a surface
+    view = context.region_data.view_matrix
+    if is_still and has_overlays and (found := intersections.found_on(lead)):
+        to_view = view @ lead.matrix_world
+        _draw_cached("sunk", (watching.revision, found), to_view, lambda: [intersections.tint(found, objects)])
+    has_limbs = any(obj.implicit_arap.limbs for obj in objects)
+    if is_still and (joints.advice or (has_overlays and has_limbs and data.show_limbs)):
+        highlighted = data.active_limb, [limb.active_joint for limb in data.limbs]
+        state = watching.revision, objects, highlighted, limbs.sketch
+        gpu.state.face_culling_set("BACK")
+        _draw_cached("limbs", state, view, lambda: [limbs.solids(watching.figure_of(objects))])
+        gpu.state.face_culling_set("NONE")
     gpu.state.blend_set("NONE")
+
+
+def _draw_cached(name: str, state: object, to_view: Matrix, make: Callable[[], list[Any]]) -> None:
+    """`make` gives tints, and is called again only when `state` changes. So turning the view computes nothing."""
+    if name not in _cache or _cache[name][0] != state:
+        try:
+            tints = make()
+        except ImplicitArapError:
+            tints = []  # the panel or the next click says why
+        _cache[name] = state, [_batch(tint) for tint in tints if tint and len(tint.triangles)]
+    with gpu.matrix.push_pop():
+        gpu.matrix.load_matrix(to_view)
+        for batch in _cache[name][1]:
+            batch.draw(gpu.shader.from_builtin(_SHADER))
+
+
+def _outline(tint: Tint) -> Tint:
+    return Tint(tint.vertices, sides(tint.triangles), tint.colours * [0.3, 0.3, 0.3, 0.6])
+
+
+def _batch(tint: Tint) -> gpu.types.GPUBatch:
+    kind = "TRIS" if tint.triangles.shape[1] == 3 else "LINES"
+    vertices, colours = (np.ascontiguousarray(array, np.float32) for array in (tint.vertices, tint.colours))
+    indices = np.ascontiguousarray(tint.triangles, np.int32)
+    return batch_for_shader(
+        gpu.shader.from_builtin(_SHADER), kind, {"pos": vertices, "color": colours}, indices=indices
+    )
+
+
+def _lifted(view: bpy.types.RegionView3D) -> Matrix:
+    if view.is_perspective:
+        return Matrix.Scale(1 - _LIFT, 4) @ view.view_matrix
+    return Matrix.Translation((0, 0, _LIFT * view.view_distance)) @ view.view_matrix
 
 
 def register() -> None:
@@ -88,4 +104,4 @@ def register() -> None:
 
 def unregister() -> None:
     bpy.types.SpaceView3D.draw_handler_remove(_handlers.pop(), "WINDOW")
-    _batches.clear()
+    _cache.clear()

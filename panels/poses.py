@@ -76,6 +76,3 @@ class IMPLICIT_ARAP_PT_animation(Section, bpy.types.Panel):
         column.operator("implicit_arap.bake", text="Bake This Range")
         if baked_keys.bakes(objects[0]):
             layout.operator("implicit_arap.remove_bake", icon="TRASH")
-
-
-classes = (IMPLICIT_ARAP_UL_poses, IMPLICIT_ARAP_PT_animation)

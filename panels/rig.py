@@ -1,23 +1,15 @@
-"""Limbs and the armature: their buttons, their section, and the limbs' bones in the viewport."""
+"""Limbs and the armature: their buttons and their section."""
 
 from typing import Any
 
 import bpy
-import gpu
-import numpy as np
-from gpu_extras.batch import batch_for_shader
 
 from ..core.errors import ImplicitArapError
 from ..operators import joints
-from ..scene.display import limbs as display
-from ..scene.display import stand_in
 from ..scene.figure import obstacles, selection, watching
 from ..scene.rig import armature, bones, editing, limbs
 from .sidebar import Section
 from .text import draw_text
-
-_handlers: list[Any] = []
-_drawn: dict[str, Any] = {}
 
 
 def draw_rig(layout: bpy.types.UILayout, context: bpy.types.Context, objects: list[bpy.types.Object]) -> None:
@@ -73,8 +65,8 @@ class IMPLICIT_ARAP_UL_limbs(bpy.types.UIList):
     ) -> None:
         is_limb = active_property == "active_limb"
         is_hinge = not is_limb and item.is_hinge and item not in (data.joints[0], data.joints[-1])
-        icon = "BONE_DATA" if is_limb else "DRIVER_ROTATIONAL_DIFFERENCE" if is_hinge else "MESH_CIRCLE"
-        layout.prop(item, "name", text="", emboss=False, icon=icon)
+        joint_icon = "DRIVER_ROTATIONAL_DIFFERENCE" if is_hinge else "MESH_CIRCLE"
+        layout.prop(item, "name", text="", emboss=False, icon="BONE_DATA" if is_limb else joint_icon)
 
 
 class IMPLICIT_ARAP_PT_limbs(Section, bpy.types.Panel):
@@ -114,42 +106,3 @@ def _draw_joints(layout: bpy.types.UILayout, entry: bpy.types.PropertyGroup) -> 
         column.prop(joint, "is_hinge")
         if joint.is_hinge:
             column.prop(joint, "apex")
-
-
-def _draw_bones() -> None:
-    context = bpy.context
-    lead = selection.lead_mesh(context)
-    if not (lead and lead.visible_get() and context.mode in ("OBJECT", "POSE")) or stand_in.shown:
-        return
-    objects, data = selection.chosen_meshes(context), lead.implicit_arap
-    is_wanted = data.show_limbs and context.space_data.overlay.show_overlays and limbs.entries(objects)
-    if not (is_wanted or joints.advice) or context.screen.is_animation_playing:
-        return
-    shader = gpu.shader.from_builtin("SMOOTH_COLOR")
-    state = watching.revision, objects, data.active_limb, [entry.active_joint for entry in data.limbs]
-    if _drawn.get("state") != state or _drawn["sketch"] is not display.sketch:
-        _drawn.update(state=state, sketch=display.sketch, batch=None)
-        try:
-            solids = display.solids(watching.figure_of(objects))
-        except ImplicitArapError:
-            return  # the panel or the next click says why
-        if solids:
-            content = {"pos": solids.vertices.astype(np.float32), "color": solids.colours.astype(np.float32)}
-            _drawn["batch"] = batch_for_shader(shader, "TRIS", content)
-    if _drawn["batch"]:
-        gpu.state.depth_test_set("NONE")
-        gpu.state.face_culling_set("BACK")
-        _drawn["batch"].draw(shader)
-        gpu.state.face_culling_set("NONE")
-
-
-classes = (IMPLICIT_ARAP_UL_limbs, IMPLICIT_ARAP_PT_limbs)
-
-
-def register() -> None:
-    _handlers.append(bpy.types.SpaceView3D.draw_handler_add(_draw_bones, (), "WINDOW", "POST_VIEW"))
-
-
-def unregister() -> None:
-    bpy.types.SpaceView3D.draw_handler_remove(_handlers.pop(), "WINDOW")
-    _drawn.clear()

@@ -1,7 +1,5 @@
 """What the sidebar's panels share."""
 
-from typing import ClassVar
-
 import bpy
 
 from ..scene.engine import worker
@@ -18,7 +16,7 @@ class Section(Sidebar):
     """A folded part of the main panel, shown while there is a mesh to pose."""
 
     bl_parent_id = "IMPLICIT_ARAP_PT_main"
-    bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
+    bl_options = {"DEFAULT_CLOSED"}
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
@@ -26,8 +24,8 @@ class Section(Sidebar):
         return lead is not None and not obstacles.refusal(lead) and not worker.problem()
 
 
-def labelled(layout: bpy.types.UILayout, text: str) -> bpy.types.UILayout:
+def labelled(layout: bpy.types.UILayout, text: str, share: float = 0.4) -> bpy.types.UILayout:
     """Room for a field beside a label that is not cut off, as Blender's own would be in a narrow sidebar."""
-    row = layout.split(factor=0.4, align=True)
+    row = layout.split(factor=share, align=True)
     row.label(text=text)
     return row.row(align=True)

@@ -9,6 +9,7 @@ from ..scene.figure import selection
 from ..scene.handles import bindings
 from ..scene.live.session import Session
 from ..scene.poses import library, records
+from .sidebar import labelled
 from .text import draw_text
 
 _UNITS = {"volume": "%", "area": "%", "EL": "%", "FA": "°", "handle_max": "%"}
@@ -33,7 +34,8 @@ def draw_live(layout: bpy.types.UILayout, context: bpy.types.Context, session: S
     draw_live_state(layout, session)
     data = session.objects[0].implicit_arap
     left = [data.bl_rna.properties[name].name for name in ("contact", "exact_volume") if getattr(data, name)]
-    left += ["the Paper preset"] * (data.preset == "paper")
+    if data.preset == "paper":
+        left.append("the Paper preset")
     leaves = f" Live leaves {' and '.join(left)} to Deform." if left else ""
     draw_text(layout, context, f"Deform keeps this pose, and so does saving.{leaves}")
 
@@ -44,12 +46,10 @@ def next_step(context: bpy.types.Context, objects: list[bpy.types.Object]) -> st
         return None  # it is said further up, beside the limbs or the handles
     if any(not empty.implicit_arap.owner for empty in selection.selected_empties(context)):
         return "Deform makes the selected empties handles."
-    if selection.armature_of(objects[0]) and not objects[0].implicit_arap.errors.device:
-        return "Pose the bones in Pose Mode" + (
-            ", and the mesh follows." if live.current else ", then click Deform or Live."
-        )
+    has_pose = bool(objects[0].implicit_arap.errors.device)
     if selection.armature_of(objects[0]):
-        return None
+        then = "and the mesh follows" if live.current else "then click Deform or Live"
+        return None if has_pose else f"Pose the bones in Pose Mode, {then}."
     if not bound:
         return "Click Auto Handles, or drag the mesh with the Pose tool in the toolbar."
     if (record := records.find(library.chosen(objects[0]))) and record.is_preview:
@@ -58,9 +58,7 @@ def next_step(context: bpy.types.Context, objects: list[bpy.types.Object]) -> st
         return "Move a handle and the mesh follows. Deform keeps the pose."
     if not any(map(bindings.is_moved, bound)):
         return "Drag a handle with the Pose tool, or move it (G) and click Deform. The others pin."
-    if not objects[0].implicit_arap.errors.device:
-        return "Click Deform to pose the mesh, or Live to let it follow as you drag."
-    return None
+    return None if has_pose else "Click Deform to pose the mesh, or Live to let it follow as you drag."
 
 
 def draw_errors(layout: bpy.types.UILayout, context: bpy.types.Context, errors: bpy.types.PropertyGroup) -> None:
@@ -74,9 +72,6 @@ def draw_errors(layout: bpy.types.UILayout, context: bpy.types.Context, errors: 
     column.scale_y = 0.8
     for name, unit in _UNITS.items():
         value = getattr(errors, name)
-        row = column.split(factor=0.55)
-        row.label(text=errors.bl_rna.properties[name].name)
-        row.label(text="n/a" if value < 0 else f"{value:.2f}{unit}")
-    row = column.split(factor=0.55)
-    row.label(text="Device")
-    row.label(text=errors.device.upper())
+        text = "n/a" if value < 0 else f"{value:.2f}{unit}"
+        labelled(column, errors.bl_rna.properties[name].name, 0.55).label(text=text)
+    labelled(column, "Device", 0.55).label(text=errors.device.upper())

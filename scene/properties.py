@@ -23,6 +23,7 @@ from .engine.settings import disk_setting, number_setting
 from .figure import landmarks, selection
 from .handles.stored import ImplicitArapHandle
 from .poses import library, preview_key
+from .poses.linked_field import ImplicitArapLink
 from .poses.records import ImplicitArapPose
 from .rig import stored as rig
 
@@ -228,13 +229,15 @@ classes = (
     ImplicitArapObject,
     ImplicitArapPose,
     ImplicitArapKeys,
+    ImplicitArapLink,
 )
 
 
 def register() -> None:
     bpy.types.Object.implicit_arap = PointerProperty(type=ImplicitArapObject)
     bpy.types.Key.implicit_arap = PointerProperty(type=ImplicitArapKeys)
+    bpy.types.Mesh.implicit_arap_field = PointerProperty(type=ImplicitArapLink)
 
 
 def unregister() -> None:
-    del bpy.types.Object.implicit_arap, bpy.types.Key.implicit_arap
+    del bpy.types.Object.implicit_arap, bpy.types.Key.implicit_arap, bpy.types.Mesh.implicit_arap_field

@@ -11,7 +11,7 @@ class Tint(NamedTuple):
     """Coloured triangles for the viewport."""
 
     vertices: np.ndarray  # in the lead mesh's space
-    triangles: np.ndarray
+    triangles: np.ndarray  # or pairs, for lines
     colours: np.ndarray  # RGBA, one for each vertex
 
 

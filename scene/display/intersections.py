@@ -1,6 +1,6 @@
 """The surface that the engine last found sunk into another part. It is drawn, never stored."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import bpy
 import numpy as np
@@ -13,7 +13,8 @@ from .colours import Tint
 _COLOUR = (1.0, 0.05, 0.45, 0.6)
 
 
-class Sunk(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Sunk:
     figure: Figure
     sunk: np.ndarray  # for each of the figure's vertices
     indices: np.ndarray  # of the vertices of the triangles that touch those

@@ -1,6 +1,7 @@
 """Limbs as the viewport shows them: where their joints are seen, and solid bones and arrows between them."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -9,7 +10,7 @@ import numpy as np
 
 from ...core.body import directions
 from ...core.errors import InputError
-from ...core.limbs import Joint, same_limbs
+from ...core.limbs import Joint, Limb, same_limbs
 from ...core.rigging.limbs import moved
 from ...core.rigging.tracking import Tracker
 from ...core.shape.mesh import unit
@@ -41,7 +42,6 @@ class Seen(NamedTuple):
 
 
 _trackers: WeakKeyDictionary[Figure, list[Tracker]] = WeakKeyDictionary()
-_solids: WeakKeyDictionary[Tracker, dict[tuple[tuple[float, ...], int | None], _Solid]] = WeakKeyDictionary()
 
 # What a running tool is making, in world space: it is drawn in place of the limb of that number, or as one more.
 sketch: tuple[int | None, list[Joint]] | None = None
@@ -71,9 +71,7 @@ def solids(figure: Figure) -> Tint | None:
         if index == number:
             pieces.append(_chain(sketched, BONE, chosen)[:2])
             continue
-        # Made once on the rest shape, and then only moved: Live draws this at every step of a drag.
-        made, look = _solids.setdefault(tracker, {}), (BONE if index < own else IMAGE, chosen)
-        corners, colours, owners = made[look] = made.get(look) or _chain(tracker.limb.joints, *look)
+        corners, colours, owners = _rest_chain(tracker.limb, BONE if index < own else IMAGE, chosen)
         bones = tracker.motions(posed)
         motions = (matrix @ np.concatenate([bones, tracker.joint_motions(bones)]))[owners]
         corners = corners @ motions[:, :3, :3].swapaxes(1, 2) + motions[:, None, :3, 3]
@@ -94,6 +92,12 @@ def _trackers_of(figure: Figure) -> list[Tracker]:
     return known
 
 
+@lru_cache(maxsize=256)
+def _rest_chain(limb: Limb, colour: tuple[float, ...], chosen: int | None) -> _Solid:
+    """Made once, and then only moved: Live draws it at every step of a drag."""
+    return _chain(limb.joints, colour, chosen)
+
+
 def _chain(joints: Sequence[Joint], colour: tuple[float, ...], chosen: int | None) -> _Solid:
     pieces = []
     for number, (head, tail) in enumerate(pairwise(joints)):
@@ -103,7 +107,8 @@ def _chain(joints: Sequence[Joint], colour: tuple[float, ...], chosen: int | Non
     for number, joint in enumerate(joints):
         along = joints[min(number + 1, len(joints) - 1)].center - joints[max(number - 1, 0)].center
         own = CHOSEN if number == chosen else colour
-        shapes = [(along, _RING, own, 3 * _SIDES)] * bool(along.any()) + [(np.ones(3), _BALL, own, _SIDES)]
+        shapes: list[tuple] = [(along, _RING, own, 3 * _SIDES)] if along.any() else []
+        shapes += [(np.ones(3), _BALL, own, _SIDES)]
         shapes += [(joint.apex, outline, ARROW, _SIDES) for outline in (_SHAFT, _POINT) if joint.apex is not None]
         for axis, outline, tone, sides in shapes:
             revolved = _revolved(joint.center, axis, joint.radius * np.array(outline), tone, sides)

@@ -25,7 +25,7 @@ _MOST_PREVIEWS = 61
 class _Request(NamedTuple):
     job: Job
     inputs: Inputs
-    stand_in: stand_in.StandIn | None = None  # if only its vertices are asked for
+    light: stand_in.StandIn | None = None  # the stand-in, if only its vertices are asked for
 
 
 class Session:
@@ -115,7 +115,7 @@ class Session:
         if self.state is State.KEPT:
             previews.hide(self.objects)
         elif answered and posed is not None and answered.inputs.figure is now.figure:
-            previews.show(now.figure, posed, answered.stand_in)
+            previews.show(now.figure, posed, answered.light)
         self._revision = watching.revision  # Live's own writing is no news
 
     def _take_answer(self, request: _Request) -> np.ndarray | None:
@@ -128,7 +128,7 @@ class Session:
         self._answered = request.inputs
         self.problem = next(iter(request.job.warnings), None)
         if self.state is State.SETTLING and result["settled"]:
-            self._previews_left = 1 if request.stand_in else 0
+            self._previews_left = 1 if request.light else 0
         return result.get("vertices")
 
     def _next_request(self, now: Inputs) -> _Request | None:

@@ -63,14 +63,3 @@ def for_pose(request: PoseRequest) -> dict[str, Any] | None:
     """The field to pose through, if there is one. A field takes only the network that Exact Volume stands for."""
     lead = request.figure.lead
     return source_of(request) if is_linked(lead) and lead.implicit_arap.exact_volume else None
-
-
-classes = (ImplicitArapLink,)
-
-
-def register() -> None:
-    bpy.types.Mesh.implicit_arap_field = bpy.props.PointerProperty(type=ImplicitArapLink)
-
-
-def unregister() -> None:
-    del bpy.types.Mesh.implicit_arap_field

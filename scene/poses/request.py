@@ -30,7 +30,8 @@ class PoseRequest:
             self.controls = self.controls_now() if has_any or needs_handles else controls.NONE
         self.handles, self.limbs = self.controls
         # Now, since the handles may move on while the engine works.
-        self._digest, self._stood = self.controls.digest(self.figure), placements.read(objects[0], self.bindings)
+        self._digest = self.controls.digest(self.figure)
+        self._stood = placements.read(objects[0], self.bindings)
         self.settings = engine_settings(objects[0].implicit_arap)
         self.caveats = obstacles.caveats(objects) + bones.caveats(self.figure)
         self.caveats += [caveat for bound in self.bindings for caveat in obstacles.handle_caveats(bound.empty)]

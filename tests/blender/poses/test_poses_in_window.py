@@ -49,9 +49,7 @@ def test_a_heavy_figure_is_prepared_dragged_tinted_and_listed(tmp_path):
 
         empty = colour(window, tmp_path / "before.png", (0.1, 0, 1.1))
         # Live is held at its first answer, since it would come to rest before a screenshot.
-        window.ask(
-            "step = live.step\nlive.step = lambda wait: stand_in.shown or step(wait=wait)"
-        )
+        window.ask("step = live.step\nlive.step = lambda wait: stand_in.shown or step(wait=wait)")
         window.ask("mover.location.z = 1")
         window.wait_for("bool(stand_in.shown)")
         assert (colour(window, tmp_path / "stand_in.png", (0.1, 0, 1.1)) > empty + 30).all()
