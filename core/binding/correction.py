@@ -68,10 +68,10 @@ def _values_and_slopes(tree: KDTree, anchors: np.ndarray) -> SparseMap:
     offsets = tree.data[found] - tree.data[anchors, None]
     squares = np.square(offsets).sum(axis=2, keepdims=True)
     weighted = (offsets * (squares < _WIDTH**2) / (squares + 1e-7) ** 2).swapaxes(1, 2)  # the nearest count most
-    spreads = weighted @ offsets
-    ridges = 0.01 * np.trace(spreads, axis1=1, axis2=2)[:, None, None] + 1e-3
-    slopes = np.linalg.solve(spreads + ridges * np.eye(3), weighted)
-    slopes[:, :, 0] -= slopes.sum(axis=2)
+    covariances = weighted @ offsets
+    ridges = 0.01 * np.trace(covariances, axis1=1, axis2=2)[:, None, None] + 1e-3
+    slopes = np.linalg.solve(covariances + ridges * np.eye(3), weighted)
+    slopes[:, :, 0] -= slopes.sum(axis=2)  # of differences from the anchor, which is its own nearest point
     values = np.zeros_like(slopes[:, :1])
     values[:, :, 0] = 1
     entries = np.concatenate([values, slopes], axis=1).reshape(-1, found.shape[1])

@@ -51,24 +51,26 @@ def _anchored_patches(
     shape: FittedShape, samples: np.ndarray, radii: np.ndarray, settings: Settings
 ) -> tuple[Patches, np.ndarray]:
     """Projected patches in float64 on the CPU, each centred on its sample, and their (P, 3) normals."""
-    volume, patches = shape.volume, projected_patches(shape, samples, radii, settings)
+    patches = projected_patches(shape, samples, radii, settings)
+    disk, centers, surface_normals = patches.disk, shape.volume.points[samples], shape.volume.normals[samples]
     vertices = patches.vertices.cpu().numpy().astype(np.float64)
     # The patch is a stencil for the deformation at its sample, so it goes back there from the offset of a sheet.
-    vertices += (volume.points[samples] - vertices[:, 0])[:, None]
-    corners = vertices[:, patches.disk.triangles]
-    facing = np.cross(corners[:, :, 1] - corners[:, :, 0], corners[:, :, 2] - corners[:, :, 0]).sum(axis=1)
-    flat = patches.disk.points[patches.disk.triangles]
+    vertices += (centers - vertices[:, 0])[:, None]
+    first, second, third = (vertices[:, corner] for corner in disk.triangles.T)
+    facing = np.cross(second - first, third - first).sum(axis=1)
+    flat = disk.points[disk.triangles]
     flat_areas = radii**2 * np.abs(np.linalg.det(flat[:, 1:] - flat[:, :1])).sum()
     # On a part thinner than the radius or on the medial axis, projection folds a patch; and the field does not resolve
     # a slit, or the face of a flat sheet exactly. The flat disk serves there.
-    strays = lengths(vertices - vertices[:, :1]).max(axis=1) > 1.5 * radii
-    askew = (volume.areas[samples] > 0) & (np.einsum("pi,pi->p", unit(facing), volume.normals[samples]) < _ASKEW)
-    folded = ~(lengths(facing) > 0.5 * flat_areas) | strays | askew
-    normals = np.where(folded[:, None], volume.normals[samples], unit(facing))
-    normals[lengths(normals) < 0.5] = 0, 0, 1
-    origins, directions, sizes = (torch.from_numpy(part[folded]) for part in (volume.points[samples], normals, radii))
-    vertices[folded] = aligned(patches.disk, origins, directions, sizes[:, None, None]).numpy()
-    return Patches(torch.from_numpy(vertices), patches.levels.cpu(), patches.disk), normals
+    shrunk = ~(lengths(facing) > 0.5 * flat_areas)
+    stretched = lengths(vertices - vertices[:, :1]).max(axis=1) > 1.5 * radii
+    askew = (shape.volume.areas[samples] > 0) & (np.einsum("pi,pi->p", unit(facing), surface_normals) < _ASKEW)
+    folded = shrunk | stretched | askew
+    normals = np.where(folded[:, None], surface_normals, unit(facing))
+    normals[lengths(normals) < 0.5] = 0, 0, 1  # an inner sample has none
+    origins, directions, sizes = (torch.from_numpy(part[folded]) for part in (centers, normals, radii))
+    vertices[folded] = aligned(disk, origins, directions, sizes[:, None, None]).numpy()
+    return Patches(torch.from_numpy(vertices), patches.levels.cpu(), disk), normals
 
 
 def projected_patches(shape: FittedShape, samples: np.ndarray, radii: np.ndarray, settings: Settings) -> Patches:
@@ -82,13 +84,14 @@ def projected_patches(shape: FittedShape, samples: np.ndarray, radii: np.ndarray
 
 
 def spread_evenly(volume: VolumeGraph, amounts: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
-    """At most `count` samples, each standing for an equal share of `amounts`."""
+    """At most `count` samples, each standing for an equal share of the (S,) `amounts`, by systematic sampling."""
     order = z_order(volume.points)
     order = order[amounts[order] > 0]
-    running = np.cumsum(amounts[order])
     if not len(order) or not count:
         return order
-    return order[np.unique(np.searchsorted(running, (np.arange(count) + random.random()) * running[-1] / count))]
+    running = np.cumsum(amounts[order])
+    marks = (np.arange(count) + random.random()) * running[-1] / count
+    return order[np.unique(np.searchsorted(running, marks))]
 
 
 def _origins(volume: VolumeGraph, settings: Settings, fineness: np.ndarray) -> np.ndarray:

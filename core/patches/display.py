@@ -20,9 +20,9 @@ _STRAY_SHARE = 0.25
 class PatchMesh:
     """Positions and errors are in the shape's own units."""
 
-    vertices: np.ndarray
-    faces: np.ndarray
-    errors: np.ndarray  # for each vertex, how far its patch strays from the surface
+    vertices: np.ndarray  # (N, 3)
+    faces: np.ndarray  # (F, 3)
+    errors: np.ndarray  # (N,): how far each vertex's patch strays from the surface
     mean_error: float
     max_error: float
     too_large: bool  # many patches cannot follow the shape at this radius

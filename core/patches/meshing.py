@@ -41,7 +41,7 @@ def make_patches(
 def aligned(disk: Disk, origins: Tensor, normals: Tensor, radius: float | Tensor) -> Tensor:
     """(P, k, 3): the flat disk at each origin, facing along its normal. Radii of their own are (P, 1, 1)."""
     x, y, z = torch.nn.functional.normalize(normals, dim=-1).unbind(-1)
-    # Turning from whichever pole is nearer avoids the singularity at the other.
+    # An orthonormal basis. Turning from whichever pole is nearer avoids the singularity at the other.
     pole = torch.where(z < 0, -1.0, 1.0)
     shear = -1 / (pole + z)
     first = torch.stack([1 + pole * x * x * shear, pole * x * y * shear, -pole * x], dim=-1)

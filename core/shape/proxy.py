@@ -19,7 +19,7 @@ CELLS_A_SPACING = 2.0  # the fewest between two nodes
 _AREA_SAMPLE = 200_000
 _SMALLEST_CELL = 0.002
 _FEW = 0.02  # after so few new points, no merging is needed
-_HALVINGS = 4
+_HALVINGS = 4  # of a cell, at most
 _MOST_REFINED = 2.0  # times the points that were asked for
 
 

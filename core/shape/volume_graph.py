@@ -83,7 +83,8 @@ class VolumeGraph:
         points, goals = self.points.astype(np.float32), goals.astype(np.float32)
         reached, walking = starts.copy(), np.arange(len(starts))
         remaining = lengths(points[starts] - goals)
-        while len(walking := walking[remaining[walking] > self.reaches[reached[walking]]]):
+        while len(walking):
+            walking = walking[remaining[walking] > self.reaches[reached[walking]]]
             options = table[reached[walking]]
             distances = lengths(points.take(options, axis=0) - goals[walking, None])
             best = np.arange(len(walking)), distances.argmin(axis=1)
