@@ -93,7 +93,7 @@ class IMPLICIT_ARAP_OT_grab(_InViewport, bpy.types.Operator):
         except ImplicitArapError as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
-        _press = pixel, {empty.name: empty.location.copy() for empty in context.selected_objects}
+        _press = pixel, {empty.name_full: empty.location.copy() for empty in context.selected_objects}
         return {"FINISHED"}
 
     def _choose_mesh(self, context: bpy.types.Context, pixel: Vector) -> bool:
@@ -137,7 +137,7 @@ class IMPLICIT_ARAP_OT_release(_InViewport, bpy.types.Operator):
         tremor = context.preferences.inputs.drag_threshold_mouse * context.preferences.system.ui_scale
         if event.type == "LEFTMOUSE" and (_pixel(context, event) - pixel).length <= tremor:
             for empty in context.selected_objects:
-                empty.location = locations[empty.name]
+                empty.location = locations[empty.name_full]
             selection.select_only(context.view_layer.objects.active)
         return {"FINISHED"}
 

@@ -8,11 +8,11 @@ from typing import Any
 import bpy
 from bpy.app.handlers import persistent
 
-from . import live
+from . import live, migration
 from .display import patches
 from .engine import activity, worker
 from .engine.screen import redraw
-from .figure import watching
+from .figure import groups, selection, watching
 from .handles import deleted
 from .live import idle
 
@@ -26,6 +26,12 @@ def _scene_changed(scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> No
     _start_timers()
     if bpy.app.background:
         live.step(wait=True)  # without a window no timer runs, and no interface can freeze
+
+
+def _scene_edited(scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
+    groups.note(depsgraph)
+    selection.stay_on_figure()
+    _scene_changed(scene, depsgraph)
 
 
 def _before_replacing_data(*_: Any) -> None:
@@ -43,6 +49,7 @@ def _after_undo(*_: Any) -> None:
 
 
 def _after_loading(*_: Any) -> None:
+    migration.upgrade()
     live.recover()
     _start_timers()
 
@@ -53,7 +60,7 @@ def _before_saving(*_: Any) -> None:
 
 
 _HANDLERS = {
-    "depsgraph_update_post": _scene_changed,
+    "depsgraph_update_post": _scene_edited,
     "frame_change_post": _scene_changed,
     "undo_pre": _before_replacing_data,
     "redo_pre": _before_replacing_data,

@@ -20,7 +20,7 @@ from ..core.errors import ImplicitArapError
 from . import live
 from .display import strain
 from .engine.settings import disk_setting, number_setting
-from .figure import landmarks, selection
+from .figure import groups, landmarks, selection
 from .handles.stored import ImplicitArapHandle
 from .poses import library, preview_key
 from .poses.linked_field import ImplicitArapLink
@@ -87,10 +87,11 @@ def _rename(stored: bpy.types.PropertyGroup, name: str) -> None:
 
 
 class ImplicitArapObject(bpy.types.PropertyGroup):
-    """`Object.implicit_arap`. An empty uses only `owner`."""
+    """`Object.implicit_arap`. An empty uses only `owner` and `key`."""
 
     version: IntProperty(description="The format of this data; 0 while there is none")
     owner: PointerProperty(type=bpy.types.Object, description="The mesh that this empty is a handle of")
+    key: StringProperty(description="What poses know this IK target by, whatever it is called")
     handles: CollectionProperty(type=ImplicitArapHandle, name="Handles", description="What pins and moves this mesh")
     last_handle: IntProperty(description="The handle that was last added or clicked")
     active_handle: IntProperty(
@@ -165,16 +166,21 @@ class ImplicitArapObject(bpy.types.PropertyGroup):
     sdf_width: number_setting("sdf_width", "SDF Width", "Neurons in each layer of the distance field")
     sdf_samples: number_setting("sdf_samples", "SDF Samples", "Points drawn for each step of fitting the field")
 
+    group_names: StringProperty(description="The vertex groups' names as last seen, as JSON, to tell a renamed one")
     mask_group: StringProperty(
-        name="Mask", description="Only this vertex group moves. Leave empty to let the whole mesh move"
+        name="Mask",
+        description="Only this vertex group moves. Leave empty to let the whole mesh move",
+        update=groups.field_changed,
     )
     stiffness_group: StringProperty(
-        name="Stiffness", description="This vertex group resists bending: weight 0 is normal, 1 is all but rigid"
+        name="Stiffness",
+        description="This vertex group resists bending: weight 0 is normal, 1 is all but rigid",
+        update=groups.field_changed,
     )
     separate_group: StringProperty(
         name="Never Sticks",
         description="The loose parts in this vertex group move only by handles of their own, not with what they touch",
-        update=rig.touch,
+        update=groups.field_changed,
     )
     is_separate: BoolProperty(
         name="Never Sticks",
@@ -235,9 +241,11 @@ classes = (
 
 def register() -> None:
     bpy.types.Object.implicit_arap = PointerProperty(type=ImplicitArapObject)
+    bpy.types.PoseBone.implicit_arap = PointerProperty(type=rig.ImplicitArapStamp, override=rig.OVERRIDABLE)
     bpy.types.Key.implicit_arap = PointerProperty(type=ImplicitArapKeys)
     bpy.types.Mesh.implicit_arap_field = PointerProperty(type=ImplicitArapLink)
 
 
 def unregister() -> None:
-    del bpy.types.Object.implicit_arap, bpy.types.Key.implicit_arap, bpy.types.Mesh.implicit_arap_field
+    del bpy.types.Object.implicit_arap, bpy.types.PoseBone.implicit_arap
+    del bpy.types.Key.implicit_arap, bpy.types.Mesh.implicit_arap_field

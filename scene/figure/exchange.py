@@ -25,8 +25,7 @@ def add_mesh(name: str, vertices: np.ndarray, triangles: np.ndarray) -> bpy.type
     if context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
     obj = bpy.data.objects.new(name, mesh)
-    editable = not (context.collection.library or context.collection.override_library)
-    (context.collection if editable else context.scene.collection).objects.link(obj)
+    selection.collection_for_new([context.collection]).objects.link(obj)
     selection.select_only(obj)
     return obj
 

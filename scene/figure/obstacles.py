@@ -7,7 +7,7 @@ from ...core import limits
 from ...core.errors import ImplicitArapError, InputError
 from . import meshes, shape_keys
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Those that can carry a part of the surface far off. Others smooth or detail it where it is.
 _DISPLACING = {"CAST", "CURVE", "HOOK", "LAPLACIANDEFORM", "LATTICE", "MESH_CACHE", "MESH_DEFORM", "SIMPLE_DEFORM"}
 _DISPLACING |= {"NODES", "SHRINKWRAP", "SURFACE_DEFORM", "WARP", "WAVE"}
@@ -25,8 +25,11 @@ def refusal(obj: bpy.types.Object) -> str | None:
     mesh, name = obj.data, repr(obj.name)
     if obj.implicit_arap.version > FORMAT_VERSION:
         return f"{name} was set up by a newer Implicit-ARAP. Update the add-on to pose it."
-    if obj.library or mesh.library or mesh.override_library:
-        return f"{name} is linked from a library, so it cannot get a shape key. Use Object > Relations > Make Local."
+    if any(block.library or block.override_library for block in (obj, mesh)):
+        return (
+            f"{name} is linked from a library or overridden, so it cannot keep a pose. "
+            "Use Object > Relations > Make Local > Selected Objects and Data."
+        )
     if mesh.users - mesh.use_fake_user > 1:
         return (
             f"{name} shares its mesh with other objects, and a shape key would pose them all. "

@@ -1,9 +1,13 @@
 """Which meshes a click means. The first is the lead: its settings count."""
 
+from collections.abc import Iterable
+
 import bpy
 
 from ...core.errors import InputError
 from . import obstacles
+
+_last_active: tuple[int, int] | None = None  # the session ids, which outlast undo, of that object and of its mesh
 
 
 def lead_mesh(context: bpy.types.Context) -> bpy.types.Object | None:
@@ -60,7 +64,7 @@ def highlight(data: bpy.types.PropertyGroup, index: int) -> None:
     """The viewport follows the list, so that G moves the handle that was clicked."""
     data.last_handle = index
     empty = data.handles[index].empty if 0 <= index < len(data.handles) else None
-    if bpy.context.mode == "OBJECT" and empty and empty.name in bpy.context.view_layer.objects:
+    if bpy.context.mode == "OBJECT" and empty and _is_among(empty, bpy.context.view_layer.objects):
         if lead_mesh(bpy.context) == data.id_data:
             remember_together(chosen_meshes(bpy.context))
         select_only(empty)
@@ -91,9 +95,37 @@ def remember_together(objects: list[bpy.types.Object]) -> None:
 def in_scene(obj: bpy.types.Object | None) -> bool:
     """False for a deleted object too, which lingers outside the scene for as long as a property points to it."""
     try:
-        return obj is not None and bpy.context.scene.objects.get(obj.name) == obj
+        return obj is not None and _is_among(obj, bpy.context.scene.objects)
     except ReferenceError:
         return False
+
+
+def stay_on_figure() -> None:
+    """Deleting the active handle or armature leaves nothing active. Its mesh takes over, so that the panel stays."""
+    global _last_active
+    objects = bpy.context.view_layer.objects
+    if objects.active is None and _last_active and not _with_uid(_last_active[0], bpy.context.scene.objects):
+        objects.active = _with_uid(_last_active[1], objects)
+    mesh = objects.active and _mesh_of(objects.active)
+    _last_active = (objects.active.session_uid, mesh.session_uid) if mesh else None
+
+
+def collection_for_new(wanted: Iterable[bpy.types.Collection]) -> bpy.types.Collection:
+    """The first of those that is shown in the view layer and may be changed, or else the scene's own."""
+    scene, layers = bpy.context.scene, [bpy.context.view_layer.layer_collection]
+    for layer in layers:
+        layers.extend(child for child in layer.children if child.is_visible)
+    shown = {layer.collection for layer in layers} - {scene.rigidbody_world and scene.rigidbody_world.collection}
+    usable = (each for each in wanted if each in shown and not (each.library or each.override_library))
+    return next(usable, scene.collection)
+
+
+def _is_among(obj: bpy.types.Object, objects: bpy.types.bpy_prop_collection) -> bool:
+    return objects.get(obj.name) == obj or obj in objects.values()  # a linked object may have the same name
+
+
+def _with_uid(uid: int, objects: Iterable[bpy.types.Object]) -> bpy.types.Object | None:
+    return next((obj for obj in objects if obj.session_uid == uid), None)
 
 
 def _mesh_of(obj: bpy.types.Object) -> bpy.types.Object | None:

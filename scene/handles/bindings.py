@@ -146,8 +146,7 @@ def tidy(mesh: bpy.types.Object) -> None:
 
 def attach(empty: bpy.types.Object, mesh: bpy.types.Object, parent_inverse: Matrix) -> None:
     """Put a new empty in the mesh's collection and make it follow the mesh."""
-    collections = [collection for collection in mesh.users_collection if not collection.library]
-    (collections[0] if collections else bpy.context.scene.collection).objects.link(empty)
+    selection.collection_for_new(mesh.users_collection).objects.link(empty)
     empty.parent, empty.parent_type, empty.matrix_parent_inverse = mesh, "OBJECT", parent_inverse
     empty.implicit_arap.owner = mesh
 

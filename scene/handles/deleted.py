@@ -1,7 +1,10 @@
 """Deleted meshes and handles. They point to each other, so Blender would keep them in the file for good."""
 
 import bpy
+import numpy as np
+from mathutils import Matrix
 
+from ..figure import spaces
 from . import bindings
 
 
@@ -25,4 +28,20 @@ def purge() -> None:
     }
     gone = {obj for obj in deleted if users[obj] <= members}
     gone |= {empty for empty in unseen if empty.implicit_arap.owner in gone and users[empty] <= gone | unseen}
+    for child in [child for obj in gone for child in obj.children if child not in gone]:
+        gone -= _let_go(child)
     bpy.data.batch_remove(gone)
+
+
+def _let_go(child: bpy.types.Object) -> set[bpy.types.Object]:
+    """Clear the parent and stay in place. Where that would change something, returns the ancestors that must stay."""
+    family = [child]
+    while family[-1].parent:
+        family.append(family[-1].parent)
+    world = Matrix(spaces.world(child))
+    is_sheared = not np.allclose(Matrix.LocRotScale(*world.decompose()), world, rtol=0, atol=1e-5 * np.abs(world).max())
+    if is_sheared or any(obj.animation_data or obj.constraints for obj in family):
+        return set(family)
+    child.parent = None
+    child.matrix_basis = world
+    return set()

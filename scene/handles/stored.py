@@ -4,6 +4,8 @@
 import bpy
 from bpy.props import BoolProperty, FloatProperty, FloatVectorProperty, PointerProperty, StringProperty
 
+from ..figure import groups
+
 _HIDDEN_WIRE = 0.02  # a placed handle shows as its marker, and the empty's own wire stays behind that
 
 
@@ -32,7 +34,9 @@ class ImplicitArapHandle(bpy.types.PropertyGroup):
     )
     size_factor: FloatProperty(default=1.0, description="The radius over the empty's size, which Blender limits")
     vertex_group: StringProperty(
-        name="Group", description="Hold this vertex group in place of the ball. Leave empty for the ball"
+        name="Group",
+        description="Hold this vertex group in place of the ball. Leave empty for the ball",
+        update=groups.field_changed,
     )
     position_only: BoolProperty(
         name="Position Only", description="Place only the handle's centre, and let the surface turn freely about it"

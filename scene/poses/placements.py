@@ -17,6 +17,7 @@ from ..figure import selection, spaces
 from ..figure.figure import Figure
 from ..handles import bindings, conversion, editing
 from ..handles.bindings import Binding
+from ..rig import identities
 
 # Empties and bones have the same channels. Only those that differ from these are stored.
 _CLEARED = {
@@ -48,6 +49,8 @@ def read(lead: bpy.types.Object, bound: list[Binding]) -> Stood:
 def stored_form(stood: Stood, objects: list[bpy.types.Object]) -> str:
     """Call once the handles are bound."""
     tokens = _by_token(objects).items()
+    if armature := selection.armature_of(objects[0]):
+        identities.stamp(armature)
     handles = {token: how for token, binding in tokens for empty, how in stood.handles if empty == binding.empty}
     return json.dumps({"handles": handles, "armature": stood.armature})
 
@@ -139,33 +142,49 @@ def _read_armature(lead: bpy.types.Object) -> dict[str, Any]:
     """With the bones' own numbers, which is where rigs keep their IK switches, and the empties that IK aims at."""
     if not (armature := selection.armature_of(lead)):
         return {}
-    bones = {}
-    for bone in armature.pose.bones:
+    bones, scale = {}, identities.applied_scale(armature)
+    for key, bone in identities.by_key(armature.pose.bones).items():
         numbers = {name: value for name, value in bone.items() if isinstance(value, int | float)}
-        bones[bone.name] = _channels(bone) | ({"numbers": numbers} if numbers else {})
-    return {"bones": bones, "goals": {empty.name: _channels(empty) for empty in _goals(armature)}}
+        bones[key] = _channels(bone) | ({"numbers": numbers} if numbers else {})
+        if any(bone.location):
+            bones[key]["location"] = list(bone.location / scale)
+    frames, goals = _target_frames(armature), {}
+    for key, empty in identities.by_key(frames).items():
+        goals[key] = _channels(empty) | {"placement": (affine.inverse(frames[empty]) @ spaces.world(empty)).tolist()}
+    return {"bones": bones, "goals": goals}
 
 
 def _set_armature(lead: bpy.types.Object, stood: dict[str, Any]) -> None:
     """A bone of which nothing is known is cleared."""
     if not (armature := selection.armature_of(lead)):
         return
-    for bone in armature.pose.bones:
-        channels = stood.get("bones", {}).get(bone.name, {})
+    scale = identities.applied_scale(armature)
+    for key, bone in identities.by_key(armature.pose.bones).items():
+        channels = stood.get("bones", {}).get(key, {})
         _set_channels(bone, channels)
+        bone.location *= scale
         for name, value in channels.get("numbers", {}).items():
             if name in bone:
                 bone[name] = value
-    for empty in _goals(armature):
-        if channels := stood.get("goals", {}).get(empty.name):
-            _set_channels(empty, channels)
     armature.update_tag()
+    frames = _target_frames(armature)
+    for key, empty in identities.by_key(frames).items():
+        if channels := stood.get("goals", {}).get(key):
+            _set_channels(empty, channels)
+            bpy.context.view_layer.update()
+            # Applying a transform to the armature rewrites the channels of its children.
+            if empty.parent == armature and "placement" in channels:
+                world = frames[empty] @ np.array(channels["placement"])
+                if not np.allclose(spaces.world(empty), world, atol=1e-5):
+                    empty.matrix_world = Matrix(world)
     bpy.context.view_layer.update()
 
 
-def _goals(armature: bpy.types.Object) -> set[bpy.types.Object]:
-    chains = [constraint for bone in armature.pose.bones for constraint in bone.constraints if constraint.type == "IK"]
-    return {obj for chain in chains for obj in (chain.target, chain.pole_target) if obj and obj.type == "EMPTY"}
+def _target_frames(armature: bpy.types.Object) -> dict[bpy.types.Object, np.ndarray]:
+    """For each IK target the rest of its bone, as a world matrix that Apply Transform leaves as it is."""
+    world, scaled = spaces.world(armature), affine.compose(identities.applied_scale(armature) * np.eye(3))
+    targets = identities.ik_targets(armature).items()
+    return {empty: world @ np.array(bone.bone.matrix_local) @ scaled for empty, bone in targets}
 
 
 def _channels(owner: bpy.types.Object | bpy.types.PoseBone) -> dict[str, Any]:

@@ -9,7 +9,9 @@ from mathutils import Matrix
 
 from ...core.errors import InputError
 from ...core.numerics import affine
+from ...core.rigging import kinematics
 from ..figure import obstacles, selection, shape_keys, spaces
+from . import identities
 
 _SWITCHES = {"VIEWPORT": "show_viewport", "RENDER": "show_render"}
 
@@ -39,6 +41,7 @@ def link(objects: list[bpy.types.Object], armature: bpy.types.Object) -> None:
     data = objects[0].implicit_arap
     data.armature.object, data.version = armature, obstacles.FORMAT_VERSION
     data.armature.bound.clear()
+    identities.stamp(armature)
     for obj in objects:
         if obj.parent is None and armature not in obj.children_recursive:
             obj.parent, obj.matrix_parent_inverse = armature, Matrix(affine.inverse(spaces.world(armature)))
@@ -50,12 +53,12 @@ def link(objects: list[bpy.types.Object], armature: bpy.types.Object) -> None:
 
 def release(objects: list[bpy.types.Object], keep: bpy.types.Object | None = None) -> None:
     """Put back what was changed for the armature, unless it is the one to `keep`."""
-    armature = selection.armature_of(objects[0])
+    armature = objects[0].implicit_arap.armature.object
     if keep and armature == keep:
         return
     for obj in objects:
         stored = obj.implicit_arap.armature
-        changes = stored.changes if armature else set()
+        changes = stored.changes if selection.in_scene(armature) else stored.changes & {"PARENT"}
         for modifier in _modifiers(obj, armature):
             for change in changes & _SWITCHES.keys():
                 setattr(modifier, _SWITCHES[change], True)
@@ -98,27 +101,72 @@ def require_unattached(objects: list[bpy.types.Object], armature: bpy.types.Obje
 
 def deform_bones(rig: bpy.types.Object, lead: bpy.types.Object | None) -> Bones:
     """At rest is where the bones stood when a pose was applied to `lead`, if one was."""
-    own, posed = rig.data.bones, rig.pose.bones
-    rests = _matrices(own, "matrix_local")
-    for entry in lead.implicit_arap.armature.bound if lead else ():
-        if (index := own.find(entry.name)) >= 0:
-            rests[index] = np.array(entry.matrix[:]).reshape(4, 4)
+    own = rig.data.bones
+    rests = _bound_poses(rig, lead) if lead else _matrices(own, "matrix_local")
     deforms, lengths = np.empty(len(own), bool), np.empty(len(own), np.float32)
     own.foreach_get("use_deform", deforms)
     own.foreach_get("length", lengths)
-    names = list(compress(own.keys(), deforms))
-    poses = dict(zip(posed.keys(), _matrices(posed, "matrix"), strict=True))
-    return Bones(names, lengths[deforms], rests[deforms], np.array([poses[name] for name in names]))
+    return Bones(list(compress(own.keys(), deforms)), lengths[deforms], rests[deforms], _poses(rig)[deforms])
 
 
 def rebind(lead: bpy.types.Object) -> None:
     """The bones count as unmoved where they stand. The armature's own rest pose stays, and so its actions work."""
-    if armature := selection.armature_of(lead):
-        bound = lead.implicit_arap.armature.bound
-        bound.clear()
-        for bone in armature.pose.bones:
-            entry = bound.add()
-            entry.name, entry.matrix = bone.name, np.ravel(bone.matrix)
+    if rig := selection.armature_of(lead):
+        _bind(rig, lead, _poses(rig))
+
+
+def upgrade(lead: bpy.types.Object) -> None:
+    """From format 2."""
+    stored = lead.implicit_arap.armature
+    if stored.object and stored.object.pose:
+        identities.stamp(stored.object)
+        if stored.bound:
+            _bind(stored.object, lead, _bound_poses(stored.object, lead))
+
+
+def _bind(rig: bpy.types.Object, lead: bpy.types.Object, poses: np.ndarray) -> None:
+    """As local poses, which stay true when a transform is applied to the armature."""
+    identities.stamp(rig)
+    local = kinematics.local_poses(_matrices(rig.data.bones, "matrix_local"), poses, _parents(rig))
+    local[:, :3, 3] /= identities.applied_scale(rig)
+    stored = lead.implicit_arap.armature
+    stored.bound.clear()
+    for key, row in _rows_by_key(rig).items():
+        entry = stored.bound.add()
+        entry.name, entry.matrix = key, local[row].ravel()
+    stored.is_bound_locally = True
+    lead.implicit_arap.version = obstacles.FORMAT_VERSION
+
+
+def _bound_poses(rig: bpy.types.Object, lead: bpy.types.Object) -> np.ndarray:
+    stored, rests = lead.implicit_arap.armature, _matrices(rig.data.bones, "matrix_local")
+    if not stored.bound:
+        return rests
+    poses = np.tile(np.eye(4), (len(rests), 1, 1)) if stored.is_bound_locally else rests
+    rows = _rows_by_key(rig)
+    for entry in stored.bound:
+        if entry.name in rows:
+            poses[rows[entry.name]] = np.reshape(entry.matrix[:], (4, 4))
+    if not stored.is_bound_locally:
+        return poses
+    poses[:, :3, 3] *= identities.applied_scale(rig)
+    return kinematics.global_poses(rests, poses, _parents(rig))
+
+
+def _rows_by_key(rig: bpy.types.Object) -> dict[str, int]:
+    rows = {name: row for row, name in enumerate(rig.data.bones.keys())}
+    return {key: rows[bone.name] for key, bone in identities.by_key(rig.pose.bones).items()}
+
+
+def _parents(rig: bpy.types.Object) -> list[int]:
+    rows = {bone: row for row, bone in enumerate(rig.data.bones)}
+    return [rows.get(bone.parent, -1) for bone in rows]
+
+
+def _poses(rig: bpy.types.Object) -> np.ndarray:
+    """In the order of the armature's own bones, which need not be the pose's."""
+    rows = {name: row for row, name in enumerate(rig.pose.bones.keys())}
+    return _matrices(rig.pose.bones, "matrix")[[rows[bone.name] for bone in rig.data.bones]]
 
 
 def _matrices(bones: Any, name: str) -> np.ndarray:

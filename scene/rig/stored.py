@@ -11,9 +11,12 @@ from bpy.props import (
     FloatVectorProperty,
     IntProperty,
     PointerProperty,
+    StringProperty,
 )
 
 from ...core.numerics import affine
+
+OVERRIDABLE = {"LIBRARY_OVERRIDABLE"}
 
 
 def touch(stored: bpy.types.PropertyGroup, context: bpy.types.Context | None = None) -> None:
@@ -79,7 +82,14 @@ class ImplicitArapLimb(bpy.types.PropertyGroup):
 
 
 class ImplicitArapBoundBone(bpy.types.PropertyGroup):
-    matrix: FloatVectorProperty(size=16, description="The bone's matrix in the armature's space, row by row")
+    matrix: FloatVectorProperty(size=16, description="The bone's pose, row by row")
+
+
+class ImplicitArapStamp(bpy.types.PropertyGroup):
+    """`PoseBone.implicit_arap`, which an override of a linked armature keeps too."""
+
+    key: StringProperty(description="What poses know this bone by, whatever it is called", override=OVERRIDABLE)
+    length: FloatProperty(description="The bone's length in the units of stored poses", override=OVERRIDABLE)
 
 
 class ImplicitArapArmature(bpy.types.PropertyGroup):
@@ -87,6 +97,7 @@ class ImplicitArapArmature(bpy.types.PropertyGroup):
     bound: CollectionProperty(
         type=ImplicitArapBoundBone, description="Where the bones stood at Apply Pose, which is their rest since"
     )
+    is_bound_locally: BoolProperty(description="Those are local poses. Format 2 has them in the armature's space")
     changes: EnumProperty(
         description="What was changed on this mesh for the armature's sake, and is put back on release",
         items=(
@@ -99,4 +110,4 @@ class ImplicitArapArmature(bpy.types.PropertyGroup):
     )
 
 
-classes = (ImplicitArapJoint, ImplicitArapLimb, ImplicitArapBoundBone, ImplicitArapArmature)
+classes = (ImplicitArapJoint, ImplicitArapLimb, ImplicitArapBoundBone, ImplicitArapStamp, ImplicitArapArmature)

@@ -101,7 +101,7 @@ def test_the_poses_and_the_bake_of_the_first_format_are_listed_and_posed_as_they
     assert np.array_equal([shown(bar), shown(belt)], twisted)
     ops.deform(new_key=True)
     assert furthest(shown(bar)[TOP], twisted[0][TOP]) < 0.001 and furthest(shown(bar), twisted[0]) < 0.1
-    assert bar.implicit_arap.version == 2
+    assert bar.implicit_arap.version == 3
     ops.remove_bake()
     assert key_names(bar) == ["Basis", "Smile", "Lean", "Twist", "Twist.001"]
 
