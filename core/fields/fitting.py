@@ -26,6 +26,8 @@ _STAGE = "Measuring distances"
 _GRIDS = {48: np.inf, 96: 8.0, 192: 2.2}
 _GRID_BUDGET = {"sdf_steps": 6, "sdf_samples": 120_000}  # few and large steps, since the grids start close
 _BATCHES = 2
+# Across the medial axis a distance has a crease, which a coarse grid rounds off. There its slope falls below this.
+_CREASE_SLOPE = 0.9
 
 
 def fit_field(vertices: Any, faces: Any, *, progress: Progress | None = None, **settings: Any) -> Field:
@@ -53,7 +55,8 @@ def _fit_fourier(solid: WindingSolid, settings: Settings, device: torch.device, 
 def _fit_grids(solid: WindingSolid, settings: Settings, device: torch.device, progress: Progress) -> GridField:
     """Starts each grid at the error that the coarser ones leave, then trains all on points of the surface.
 
-    Training from nothing would leave the fine grids full of noise wherever samples are sparse.
+    That error is measured near the surface and along creases. Training from nothing would leave the fine grids full
+    of noise wherever samples are sparse.
     """
     cells = tuple(_GRIDS)[: 2 if settings.preset == "draft" else None]
     field = GridField(cells, settings.sdf_width, torch.Generator().manual_seed(settings.seed))
@@ -62,9 +65,11 @@ def _fit_grids(solid: WindingSolid, settings: Settings, device: torch.device, pr
     for size in cells:
         progress(_STAGE, size / cells[-1] / 2)
         values = upsampled(values) if corrections else values
-        near = np.nonzero(np.abs(values) < _GRIDS[size] * 2 / size)
+        spacing = 2 / size
+        slopes = np.sqrt(sum(part**2 for part in np.gradient(values, spacing)))
+        wanted = (np.abs(values) < _GRIDS[size] * spacing) | (slopes < _CREASE_SLOPE)
         correction = np.zeros_like(values)
-        correction[near] = solid.signed_distance(np.stack(near, axis=1) * 2 / size - 1) - values[near]
+        correction[wanted] = solid.signed_distance(np.argwhere(wanted) * spacing - 1) - values[wanted]
         values += correction
         corrections.append(correction.ravel())
     with torch.no_grad():

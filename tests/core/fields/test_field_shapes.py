@@ -18,6 +18,13 @@ def test_a_fit_is_a_true_distance_near_and_far(fitted):
     assert np.allclose(fitted.distances(beyond), at(capsule, beyond), rtol=0.05, atol=0.02)
 
 
+def test_a_fit_keeps_the_creases_of_the_medial_axis():
+    field = fit_field(*shapes.box(), preset="draft")
+    inside = np.random.default_rng(0).uniform(-0.4, 0.4, (5000, 3))
+    errors = np.abs(field.distances(inside) - (np.abs(inside).max(axis=1) - 0.5))
+    assert np.quantile(errors, 0.99) < 0.003
+
+
 def test_a_fit_keeps_the_units_of_a_small_far_mesh():
     vertices, triangles = shapes.sphere(1e-3)
     field = fit_field(vertices + 100, triangles, preset="draft")
