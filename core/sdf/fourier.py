@@ -42,13 +42,16 @@ class Perceptron(nn.Module):
         self.output_bias = nn.Parameter(torch.zeros(outputs, device="cpu"))
 
     def forward(self, points: Tensor) -> Tensor:
+        return nn.functional.linear(self.last_hidden(points), self.output, self.output_bias)
+
+    def last_hidden(self, points: Tensor) -> Tensor:
         hidden = features = fourier_features(points)
         for layer, (direction, gain, bias) in enumerate(zip(self.directions, self.gains, self.biases, strict=True)):
             if layer == _SKIP:
                 hidden = torch.cat([features, hidden], dim=-1)
             hidden = nn.functional.linear(hidden, direction * (gain / direction.norm(dim=1, keepdim=True)), bias)
             hidden = nn.functional.softplus(hidden.clamp(min=_SOFTPLUS_FLOOR), _SHARPNESS)
-        return nn.functional.linear(hidden, self.output, self.output_bias)
+        return hidden
 
 
 class FourierField(Perceptron):

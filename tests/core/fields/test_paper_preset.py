@@ -65,7 +65,7 @@ def test_the_four_losses_have_the_weights_of_the_table():
 def test_the_sdf_learns_a_sphere():
     vertices, triangles = shapes.sphere(0.5)
     field = fit_field(vertices + CENTER, triangles, preset="paper", sdf_steps=400, sdf_width=64, sdf_samples=128)
-    assert np.abs(at(ball, field.extract(40)[0])).mean() < 0.05  # seeds give 0.02 to 0.04
+    assert np.abs(at(ball, field.extract(40)[0])).mean() < 0.025
 
 
 def test_a_mesh_bends_to_its_handles():
