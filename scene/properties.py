@@ -241,7 +241,7 @@ classes = (
 
 def register() -> None:
     bpy.types.Object.implicit_arap = PointerProperty(type=ImplicitArapObject)
-    bpy.types.PoseBone.implicit_arap = PointerProperty(type=rig.ImplicitArapStamp, override=rig.OVERRIDABLE)
+    bpy.types.PoseBone.implicit_arap = PointerProperty(type=rig.ImplicitArapStamp)
     bpy.types.Key.implicit_arap = PointerProperty(type=ImplicitArapKeys)
     bpy.types.Mesh.implicit_arap_field = PointerProperty(type=ImplicitArapLink)
 

@@ -91,7 +91,7 @@ class Body:
 
 def _rays(origins: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
     """Two (N, 3) arrays, and the shape of the answer."""
-    origins, directions = np.broadcast_arrays(origins, directions)
+    origins, directions = np.broadcast_arrays(origins, np.asarray(directions, np.float64))
     return origins.reshape(-1, 3), directions.reshape(-1, 3), origins.shape[:-1]
 
 

@@ -16,8 +16,6 @@ from bpy.props import (
 
 from ...core.numerics import affine
 
-OVERRIDABLE = {"LIBRARY_OVERRIDABLE"}
-
 
 def touch(stored: bpy.types.PropertyGroup, context: bpy.types.Context | None = None) -> None:
     """Let Live and the viewport know of a change, which Blender does not report when a script makes it."""
@@ -86,10 +84,10 @@ class ImplicitArapBoundBone(bpy.types.PropertyGroup):
 
 
 class ImplicitArapStamp(bpy.types.PropertyGroup):
-    """`PoseBone.implicit_arap`, which an override of a linked armature keeps too."""
+    """`PoseBone.implicit_arap`. A linked armature cannot keep it, so its bones go by their names."""
 
-    key: StringProperty(description="What poses know this bone by, whatever it is called", override=OVERRIDABLE)
-    length: FloatProperty(description="The bone's length in the units of stored poses", override=OVERRIDABLE)
+    key: StringProperty(description="What poses know this bone by, whatever it is called")
+    length: FloatProperty(description="The bone's length in the units of stored poses")
 
 
 class ImplicitArapArmature(bpy.types.PropertyGroup):

@@ -173,5 +173,4 @@ def test_an_overridden_armature_poses_a_local_mesh_after_reopening(tmp_path):
     bpy.ops.wm.save_as_mainfile(filepath=own)
     bpy.ops.wm.open_mainfile(filepath=own)
     ops.choose_pose(name=KEY)
-    bone = bpy.data.objects["Rig", None].pose.bones["Lower"]
-    assert bone.rotation_euler.x == pytest.approx(0.8) and bone.implicit_arap.key == "Lower"
+    assert bpy.data.objects["Rig", None].pose.bones["Lower"].rotation_euler.x == pytest.approx(0.8)
