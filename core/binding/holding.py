@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..handles import Handle
+from ..numerics.union_find import lowest_connected
 from ..shape.mesh import sides
 
 
@@ -33,11 +34,5 @@ def in_ball(points: np.ndarray, center: np.ndarray, radius: float) -> np.ndarray
 
 def piece_nearest(points: np.ndarray, edges: np.ndarray, center: np.ndarray) -> np.ndarray:
     """(N,): which of (N, 3) points the (E, 2) `edges` connect to the one nearest `center`, by union-find."""
-    root = np.arange(len(points))
-    while len(edges):
-        np.minimum.at(root, edges.max(axis=1), edges.min(axis=1))
-        while (root != root[root]).any():
-            root = root[root]
-        edges = root[edges]
-        edges = edges[edges[:, 0] != edges[:, 1]]
+    root = lowest_connected(len(points), edges)
     return root == root[np.argmin(np.linalg.norm(points - center, axis=1))]
