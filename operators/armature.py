@@ -1,27 +1,22 @@
 """Posing by an armature's bones."""
 
-from typing import ClassVar
-
 import bpy
 
 from ..core.errors import InputError
-from ..scene import live
 from ..scene.figure import meshes, selection
 from ..scene.figure.figure import Figure
 from ..scene.poses import library
 from ..scene.rig import armature, bones
-from .running import reporting
+from .running import Undoable
 
 
-class IMPLICIT_ARAP_OT_use_armature(bpy.types.Operator):
+class IMPLICIT_ARAP_OT_use_armature(Undoable, bpy.types.Operator):
     """Make the selected armature's deform bones the mesh's handles, to pose in Pose Mode. No weights are needed"""
 
     bl_idname = "implicit_arap.use_armature"
     bl_label = "Use Armature"
-    bl_options: ClassVar[set[str]] = {"UNDO"}
 
-    @reporting
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def change(self, context: bpy.types.Context) -> None:
         objects = selection.posable_meshes(context)
         rig = armature.offered(context, objects[0])
         if rig is None:
@@ -29,29 +24,22 @@ class IMPLICIT_ARAP_OT_use_armature(bpy.types.Operator):
         if rig.mode == "EDIT":
             rig.update_from_editmode()
             context.view_layer.update()
-        with meshes.object_mode(undoable=True), live.paused():
+        with meshes.object_mode():
             fit = bones.fit(Figure(objects), rig, armature.deform_bones(rig, None))
             armature.link(objects, rig)
         outside = f" The other {len(fit.outside)} are not in the flesh." if fit.outside else ""
         self.report({"INFO"}, f"{len(fit.pins)} bones of {rig.name!r} pose the mesh.{outside}")
-        return {"FINISHED"}
 
 
-class IMPLICIT_ARAP_OT_release_armature(bpy.types.Operator):
+class IMPLICIT_ARAP_OT_release_armature(Undoable, bpy.types.Operator):
     """Stop posing by the armature's bones. An Armature modifier that was switched off for that comes back on"""
 
     bl_idname = "implicit_arap.release_armature"
     bl_label = "Release Armature"
-    bl_options: ClassVar[set[str]] = {"UNDO"}
 
-    @reporting
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def change(self, context: bpy.types.Context) -> None:
         objects = selection.posable_meshes(context)
         if not objects[0].implicit_arap.armature.object:
             raise InputError(f"{objects[0].name!r} uses no armature, so there is none to release.")
-        with meshes.object_mode(undoable=True), live.paused():
+        with meshes.object_mode():
             armature.release(list(dict.fromkeys([*objects, *library.posed_together(objects[0])])))
-        return {"FINISHED"}
-
-
-classes = (IMPLICIT_ARAP_OT_use_armature, IMPLICIT_ARAP_OT_release_armature)

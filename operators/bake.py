@@ -10,7 +10,7 @@ from ..core import limits
 from ..core.errors import ImplicitArapError, InputError
 from ..core.process.jobs import Job
 from ..core.progress import Progress
-from ..scene import live
+from ..scene import live, undo
 from ..scene.engine import worker
 from ..scene.engine.activity import Steps
 from ..scene.figure import meshes, selection
@@ -52,9 +52,10 @@ class IMPLICIT_ARAP_OT_bake(Running, bpy.types.Operator):
             poses = yield from _solve_frames(request, scene, frames, progress)
         finally:
             scene.frame_set(now[0], subframe=now[1])
-        with meshes.object_mode(undoable=True):
+        with undo.step(), meshes.object_mode():
             request.commit()
-            live.stop()
+            if any(map(live.is_on, objects)):
+                live.stop(keep=False)
             name = baked_keys.writable_name(objects, library.key_name(request.figure.lead))
             for obj, offsets in zip(objects, zip(*poses, strict=True), strict=True):
                 baked_keys.write_frames(obj, name, frames, offsets)

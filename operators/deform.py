@@ -6,13 +6,13 @@ from typing import Any
 import bpy
 
 from ..core.progress import Progress
-from ..scene import live
+from ..scene import live, undo
 from ..scene.engine import worker
 from ..scene.engine.activity import Steps
 from ..scene.figure import selection
 from ..scene.poses import library, linked_field
 from ..scene.poses.request import PoseRequest
-from .running import Running
+from .running import Running, Undoable
 
 
 class IMPLICIT_ARAP_OT_deform(Running, bpy.types.Operator):
@@ -44,24 +44,19 @@ def deform(*, new_key: bool) -> Steps:
     )
     job.warnings += request.caveats
     yield job
-    with live.paused():
+    with undo.step(), live.paused():
         name = request.write(job.result(), job.warnings, new_key=new_key)
     if name != wanted and not new_key:
         return f"The shape key {wanted!r} is locked or your own, so the pose is in {name!r}."
     return f"The pose is in the shape key {name!r}."
 
 
-class IMPLICIT_ARAP_OT_use_preset(bpy.types.Operator):
+class IMPLICIT_ARAP_OT_use_preset(Undoable, bpy.types.Operator):
     """Put the settings you changed back to the preset's values"""
 
     bl_idname = "implicit_arap.use_preset"
     bl_label = "Back to Preset"
     bl_options = {"UNDO", "INTERNAL"}
 
-    @classmethod
-    def poll(cls, context: bpy.types.Context) -> bool:
-        return selection.lead_mesh(context) is not None
-
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def change(self, context: bpy.types.Context) -> None:
         selection.chosen_meshes(context)[0].implicit_arap.overrides = ""
-        return {"FINISHED"}

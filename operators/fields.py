@@ -13,13 +13,14 @@ from ..core.fields.suffixes import FIELD_SUFFIXES, OWN_SUFFIX
 from ..core.limits import RESOLUTIONS
 from ..core.process.jobs import Job
 from ..core.progress import Progress
+from ..scene import undo
 from ..scene.engine import worker
 from ..scene.engine.activity import Steps
 from ..scene.engine.settings import engine_settings
 from ..scene.figure import exchange, selection
 from ..scene.poses import linked_field
 from ..scene.poses.request import PoseRequest
-from .running import Running
+from .running import Running, Undoable
 
 _VISIBLE_DIFFERENCE = 0.005  # of the diagonal
 
@@ -79,9 +80,10 @@ class IMPLICIT_ARAP_OT_import_field(_FileDialog, bpy.types.Operator):
         source = {"path": str(path), "bounds": bounds if np.any(bounds) else None, "flip_sign": self.flip_sign}
         job = worker.client().request("extract", field=source, resolution=self.resolution)
         yield job
-        obj = exchange.add_mesh(path.stem, **job.result())
-        linked_field.make(obj.data, source)
-        obj.implicit_arap.exact_volume = True
+        with undo.step():
+            obj = exchange.add_mesh(path.stem, **job.result())
+            linked_field.make(obj.data, source)
+            obj.implicit_arap.exact_volume = True
         return f"Imported {obj.name!r}, with {len(obj.data.vertices):,} vertices."
 
 
@@ -137,7 +139,7 @@ class IMPLICIT_ARAP_OT_export_field(_FileDialog, bpy.types.Operator):
             self.report({"WARNING"}, text)
 
 
-class IMPLICIT_ARAP_OT_unlink_field(bpy.types.Operator):
+class IMPLICIT_ARAP_OT_unlink_field(Undoable, bpy.types.Operator):
     """Make this an ordinary mesh. Export Field then fits a new field to it"""
 
     bl_idname = "implicit_arap.unlink_field"
@@ -145,13 +147,14 @@ class IMPLICIT_ARAP_OT_unlink_field(bpy.types.Operator):
     bl_options = {"UNDO", "INTERNAL"}
 
     @classmethod
-    def poll(cls, context: bpy.types.Context) -> bool:
+    def refusal(cls, context: bpy.types.Context) -> str | None:
         lead = selection.lead_mesh(context)
-        return lead is not None and linked_field.is_linked(lead) and not lead.data.library
+        if lead is None or not linked_field.is_linked(lead) or lead.data.library:
+            return "Select a local mesh that is linked to a field"
+        return super().refusal(context)
 
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def change(self, context: bpy.types.Context) -> None:
         selection.chosen_meshes(context)[0].data.implicit_arap_field.path = ""
-        return {"FINISHED"}
 
 
 def _require_unlinked(target: Path) -> None:

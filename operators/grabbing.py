@@ -8,12 +8,13 @@ from bpy.props import IntProperty
 from mathutils import Matrix, Vector
 
 from ..core.errors import ImplicitArapError
-from ..scene import live
+from ..scene import live, undo
 from ..scene.display import markers
 from ..scene.display.markers import Marker
 from ..scene.figure import pointer, selection, watching
 from ..scene.handles import bindings, following, placement
 from ..scene.handles.placement import Proposal
+from .running import Polled
 
 TOOL = "implicit_arap.pose"
 _WHEEL_STEP, _MOST_STEPS = 1.15, 15
@@ -60,10 +61,15 @@ def _select(context: bpy.types.Context, marker: Marker, *, extend: bool) -> None
         selection.select_only(marker.empty)
 
 
-class _InViewport:
+class _InViewport(Polled):
+    """Handles may be moved while the engine works."""
+
+    bl_options = {"INTERNAL"}
+
     @classmethod
-    def poll(cls, context: bpy.types.Context) -> bool:
-        return context.mode == "OBJECT" and context.region_data is not None
+    def refusal(cls, context: bpy.types.Context) -> str | None:
+        is_usable = context.mode == "OBJECT" and context.region_data is not None
+        return None if is_usable else "Point into a 3D viewport, in Object Mode"
 
 
 class IMPLICIT_ARAP_OT_grab(_InViewport, bpy.types.Operator):
@@ -71,7 +77,6 @@ class IMPLICIT_ARAP_OT_grab(_InViewport, bpy.types.Operator):
 
     bl_idname = "implicit_arap.grab"
     bl_label = "Grab Handle"
-    bl_options = {"INTERNAL"}
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         global _press
@@ -122,7 +127,7 @@ class IMPLICIT_ARAP_OT_grab(_InViewport, bpy.types.Operator):
             self.report({"WARNING"}, str(error))
             return
         live.start(objects)
-        bpy.ops.ed.undo_push(message="Live")
+        undo.push("Live")
 
 
 class IMPLICIT_ARAP_OT_release(_InViewport, bpy.types.Operator):
@@ -130,7 +135,6 @@ class IMPLICIT_ARAP_OT_release(_InViewport, bpy.types.Operator):
 
     bl_idname = "implicit_arap.release"
     bl_label = "Release Handle"
-    bl_options = {"INTERNAL"}
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         pixel, locations = _press
@@ -173,7 +177,6 @@ class IMPLICIT_ARAP_OT_resize_next(_InViewport, bpy.types.Operator):
 
     bl_idname = "implicit_arap.resize_next"
     bl_label = "Handle Size"
-    bl_options = {"INTERNAL"}
 
     steps: IntProperty(description="Steps of the wheel; negative for smaller")
 
@@ -188,7 +191,6 @@ class IMPLICIT_ARAP_OT_align_to_limb(_InViewport, bpy.types.Operator):
 
     bl_idname = "implicit_arap.align_to_limb"
     bl_label = "Align Handle to Limb"
-    bl_options = {"INTERNAL"}
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         if not any(empty.implicit_arap.owner for empty in selection.selected_empties(context)):

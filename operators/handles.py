@@ -1,8 +1,6 @@
 # mypy: disable-error-code="valid-type"
 """Adding, resetting, rebinding and removing handles."""
 
-from typing import ClassVar
-
 import bpy
 import numpy as np
 from bpy.props import BoolProperty, FloatProperty, FloatVectorProperty, StringProperty
@@ -12,15 +10,15 @@ from ..scene.figure import meshes, selection
 from ..scene.figure.figure import Figure
 from ..scene.handles import bindings, editing, placement
 from .grabbing import TOOL
-from .running import reporting
+from .running import Undoable
 
 
-class IMPLICIT_ARAP_OT_add_handle(bpy.types.Operator):
+class IMPLICIT_ARAP_OT_add_handle(Undoable, bpy.types.Operator):
     """Add a handle at the 3D cursor, or in Edit Mode one that holds the selection"""
 
     bl_idname = "implicit_arap.add_handle"
     bl_label = "Add Handle"
-    bl_options: ClassVar[set[str]] = {"REGISTER", "UNDO"}
+    bl_options = {"REGISTER", "UNDO"}
 
     location: FloatVectorProperty(
         name="Location",
@@ -39,12 +37,11 @@ class IMPLICIT_ARAP_OT_add_handle(bpy.types.Operator):
         name="Vertex Group", description="Hold this vertex group in place of a ball", options={"SKIP_SAVE", "HIDDEN"}
     )
 
-    @reporting
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def change(self, context: bpy.types.Context) -> None:
         objects = selection.posable_meshes(context)
         is_placed = self.properties.is_property_set("location")
         takes_selection = context.mode == "EDIT_MESH" and not is_placed and not self.vertex_group
-        with meshes.object_mode(undoable=True):
+        with meshes.object_mode():
             figure = Figure(objects)
             if takes_selection:
                 editing.add_on_selection(figure)
@@ -54,43 +51,35 @@ class IMPLICIT_ARAP_OT_add_handle(bpy.types.Operator):
                 self.location = self.location if is_placed else context.scene.cursor.location
                 editing.add_ball(figure, np.array(self.location), self.radius)
                 self.radius = figure.lead.implicit_arap.handles[-1].radius  # for Adjust Last Operation
-        return {"FINISHED"}
 
 
-class IMPLICIT_ARAP_OT_auto_handles(bpy.types.Operator):
+class IMPLICIT_ARAP_OT_auto_handles(Undoable, bpy.types.Operator):
     """Pin the trunk, put a handle on each tip, such as hands, feet, head and tail, and take the Pose tool"""
 
     bl_idname = "implicit_arap.auto_handles"
     bl_label = "Auto Handles"
-    bl_options: ClassVar[set[str]] = {"UNDO"}
 
-    @reporting
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def change(self, context: bpy.types.Context) -> None:
         objects = selection.posable_meshes(context)
-        with meshes.object_mode(undoable=True):
+        with meshes.object_mode():
             added = placement.add_automatic(Figure(objects))
         if context.mode == "OBJECT" and context.area and context.area.type == "VIEW_3D":
             bpy.ops.wm.tool_set_by_id(name=TOOL)
         self.report({"INFO"}, f"Added {', '.join(empty.name for empty in added)}. Drag one to pose the mesh.")
-        return {"FINISHED"}
 
 
-class _OnHandles:
+class _OnHandles(Undoable):
     """Acts on the handle that is highlighted in the list, or on all."""
-
-    bl_options: ClassVar[set[str]] = {"UNDO"}
 
     all: BoolProperty(name="All", description="Every handle, not only the highlighted one", options={"SKIP_SAVE"})
 
     def act(self, objects: list[bpy.types.Object], chosen: list[bindings.Binding]) -> None:
         raise NotImplementedError
 
-    @reporting
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def change(self, context: bpy.types.Context) -> None:
         objects = selection.posable_meshes(context)
-        with meshes.object_mode(undoable=True):
+        with meshes.object_mode():
             self.act(objects, self._chosen(objects[0]))
-        return {"FINISHED"}
 
     def _chosen(self, mesh: bpy.types.Object) -> list[bindings.Binding]:
         if not mesh.implicit_arap.handles:
@@ -137,12 +126,3 @@ class IMPLICIT_ARAP_OT_remove_handle(_OnHandles, bpy.types.Operator):
     def act(self, objects: list[bpy.types.Object], chosen: list[bindings.Binding]) -> None:
         for binding in chosen:
             editing.remove(binding)
-
-
-classes = (
-    IMPLICIT_ARAP_OT_add_handle,
-    IMPLICIT_ARAP_OT_auto_handles,
-    IMPLICIT_ARAP_OT_reset_handle,
-    IMPLICIT_ARAP_OT_rebind_handle,
-    IMPLICIT_ARAP_OT_remove_handle,
-)

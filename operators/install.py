@@ -7,18 +7,17 @@ from ..core.install.task import Task
 from ..core.storage.folders import cache_files
 from ..scene.engine import setup, worker
 from ..scene.engine.screen import redraw
-from .running import reporting
+from .running import Polled, reporting
 
 _REDRAW_SECONDS = 0.2
 
 
-class _SetupOperator(bpy.types.Operator):
+class _SetupOperator(Polled, bpy.types.Operator):
     bl_options = {"INTERNAL"}
 
     @classmethod
-    def poll(cls, context: bpy.types.Context) -> bool:
-        cls.poll_message_set("The engine is being installed or checked")
-        return not setup.busy()
+    def refusal(cls, context: bpy.types.Context) -> str | None:
+        return "The engine is being installed or checked" if setup.busy() else None
 
 
 class _TaskOperator(_SetupOperator):

@@ -1,7 +1,7 @@
 """Placing and moving a limb's joints with the mouse."""
 
 from dataclasses import replace
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import bpy
 import numpy as np
@@ -35,7 +35,7 @@ advice: str | None = None
 
 
 class _OnJoints(MouseTool):
-    bl_options: ClassVar[set[str]] = {"UNDO", "INTERNAL"}
+    bl_options = {"UNDO", "INTERNAL"}
 
     def end(self) -> None:
         global advice
@@ -205,6 +205,3 @@ class IMPLICIT_ARAP_OT_move_joints(_OnJoints, bpy.types.Operator):
 
 def _pixel(region: bpy.types.Region, point: Vector) -> Vector:
     return view3d_utils.location_3d_to_region_2d(region, region.data, point, default=Vector((1e9, 1e9)))
-
-
-classes = (IMPLICIT_ARAP_OT_place_limb, IMPLICIT_ARAP_OT_move_joints)

@@ -1,8 +1,6 @@
 # mypy: disable-error-code="valid-type"
 """Adding, mirroring and removing limbs, and flipping and removing their joints."""
 
-from typing import ClassVar
-
 import bpy
 import numpy as np
 from bpy.props import BoolProperty, CollectionProperty, FloatProperty, FloatVectorProperty, StringProperty
@@ -13,7 +11,7 @@ from ..core.rigging import joints
 from ..scene.figure import meshes, selection
 from ..scene.figure.figure import Figure
 from ..scene.rig import editing
-from .running import reporting
+from .running import Undoable
 
 
 class ImplicitArapNewJoint(bpy.types.PropertyGroup):
@@ -22,12 +20,11 @@ class ImplicitArapNewJoint(bpy.types.PropertyGroup):
     apex: FloatVectorProperty(description="The way a hinge points as it bends; zeros for the way the limb is bent")
 
 
-class IMPLICIT_ARAP_OT_add_limb(bpy.types.Operator):
+class IMPLICIT_ARAP_OT_add_limb(Undoable, bpy.types.Operator):
     """Add a chain of joints with rigid bones between them. Its end gets a handle if it has none"""
 
     bl_idname = "implicit_arap.add_limb"
     bl_label = "Add Limb"
-    bl_options: ClassVar[set[str]] = {"UNDO"}
 
     joints: CollectionProperty(
         type=ImplicitArapNewJoint, name="Joints", description="From the trunk outwards", options={"SKIP_SAVE"}
@@ -42,10 +39,9 @@ class IMPLICIT_ARAP_OT_add_limb(bpy.types.Operator):
         bpy.ops.implicit_arap.place_limb("INVOKE_DEFAULT", True)
         return {"CANCELLED"}  # the undo step is that operator's
 
-    @reporting
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def change(self, context: bpy.types.Context) -> None:
         objects = selection.posable_meshes(context)
-        with meshes.object_mode(undoable=True):
+        with meshes.object_mode():
             figure = Figure(objects)
             estimates = []
             for number, joint in enumerate(self.joints, 1):
@@ -54,25 +50,20 @@ class IMPLICIT_ARAP_OT_add_limb(bpy.types.Operator):
                     editing.stated(figure, name, np.array(joint.center), joint.radius, np.array(joint.apex))
                 )
             self.report({"INFO"}, editing.add(figure, Limb(name=self.name, joints=joints.chain(estimates))))
-        return {"FINISHED"}
 
 
-class _OnLimb:
+class _OnLimb(Undoable):
     """Acts on the limb that is highlighted in the list."""
-
-    bl_options: ClassVar[set[str]] = {"UNDO"}
 
     def act(self, objects: list[bpy.types.Object], entry: bpy.types.PropertyGroup) -> None:
         raise NotImplementedError
 
-    @reporting
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def change(self, context: bpy.types.Context) -> None:
         objects = selection.posable_meshes(context)
         if not (entry := editing.highlighted(objects[0])):
             raise InputError(f"{objects[0].name!r} has no limb that is highlighted. Add one, or click one in the list.")
-        with meshes.object_mode(undoable=True):
+        with meshes.object_mode():
             self.act(objects, entry)
-        return {"FINISHED"}
 
 
 class IMPLICIT_ARAP_OT_remove_limb(_OnLimb, bpy.types.Operator):
@@ -119,11 +110,4 @@ class IMPLICIT_ARAP_OT_remove_joint(_OnLimb, bpy.types.Operator):
         editing.remove_joint(entry, editing.highlighted_joint(entry))
 
 
-classes = (
-    ImplicitArapNewJoint,
-    IMPLICIT_ARAP_OT_add_limb,
-    IMPLICIT_ARAP_OT_remove_limb,
-    IMPLICIT_ARAP_OT_mirror_limb,
-    IMPLICIT_ARAP_OT_flip_joint,
-    IMPLICIT_ARAP_OT_remove_joint,
-)
+classes = (ImplicitArapNewJoint,)

@@ -12,6 +12,7 @@ from ..scene.figure import selection, watching
 from ..scene.figure.figure import Figure
 from ..scene.handles import bindings, editing, placement
 from . import grabbing
+from .running import Polled
 
 NAVIGATION = ("MIDDLEMOUSE", "WHEEL", "TRACKPAD", "NUMPAD_", "NDOF", "MOUSE", "TIMER")
 _WHEEL = {"WHEELUPMOUSE": 1, "WHEELDOWNMOUSE": -1}
@@ -24,7 +25,7 @@ class Pointer(NamedTuple):
     pixel: Vector
 
 
-class MouseTool:
+class MouseTool(Polled):
     """Has the mouse until it is done. The view can be turned meanwhile."""
 
     keys: ClassVar[str]  # for the status bar
@@ -41,11 +42,11 @@ class MouseTool:
         raise NotImplementedError
 
     @classmethod
-    def poll(cls: Any, context: bpy.types.Context) -> bool:
-        cls.poll_message_set("Select a mesh in a 3D viewport, in Object Mode")
+    def refusal(cls, context: bpy.types.Context) -> str | None:
         in_viewport = context.area is not None and context.area.type == "VIEW_3D"
-        is_free = context.mode == "OBJECT" and not MouseTool.is_running
-        return in_viewport and is_free and bool(selection.lead_mesh(context))
+        if not (in_viewport and context.mode == "OBJECT" and selection.lead_mesh(context)):
+            return "Select a mesh in a 3D viewport, in Object Mode"
+        return "Finish placing first: right-click or press Enter" if MouseTool.is_running else super().refusal(context)
 
     def invoke(self: Any, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         try:
@@ -101,7 +102,7 @@ class IMPLICIT_ARAP_OT_place_handles(MouseTool, bpy.types.Operator):
 
     bl_idname = "implicit_arap.place_handles"
     bl_label = "Add Handles"
-    bl_options: ClassVar[set[str]] = {"UNDO"}
+    bl_options = {"UNDO"}
     keys = "Click: add a handle    Wheel: its size    Ctrl+Z: take it back    Right-click, Esc, Enter: done"
 
     def begin(self, figure: Figure) -> None:
@@ -161,6 +162,3 @@ def _pointer(area: bpy.types.Area | None, event: bpy.types.Event) -> Pointer | N
     if len(under) != 1 or under[0].type != "WINDOW":
         return None
     return Pointer(under[0], Vector((event.mouse_x - under[0].x, event.mouse_y - under[0].y)))
-
-
-classes = (IMPLICIT_ARAP_OT_place_handles,)

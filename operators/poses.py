@@ -5,31 +5,21 @@ import bpy
 
 from ..core.errors import InputError
 from ..scene import live
-from ..scene.engine import activity
 from ..scene.figure import meshes, selection, shape_keys
 from ..scene.poses import applying, baked_keys, library
-from .running import reporting
+from .running import Undoable
 
 _NAME = "The pose or bake; the one on show if not given"
 
 
-class _OnPoses:
-    bl_options = {"UNDO"}
-
+class _OnPoses(Undoable):
     def act(self, objects: list[bpy.types.Object]) -> None:
         raise NotImplementedError
 
-    @classmethod
-    def poll(cls, context: bpy.types.Context) -> bool:
-        return activity.current is None
-
-    @reporting
-    def execute(self, context: bpy.types.Context) -> set[str]:
+    def change(self, context: bpy.types.Context) -> None:
         objects = selection.posable_meshes(context)
-        live.settle()
-        with meshes.object_mode(undoable=True), live.paused():
+        with meshes.object_mode():
             self.act(objects)
-        return {"FINISHED"}
 
 
 class IMPLICIT_ARAP_OT_choose_pose(_OnPoses, bpy.types.Operator):
@@ -107,7 +97,7 @@ class IMPLICIT_ARAP_OT_apply_pose(_OnPoses, bpy.types.Operator):
 
 
 def _row(lead: bpy.types.Object, name: str) -> bpy.types.ShapeKey:
-    named = (row for row in library.rows(lead) if library.title(row) == name)
+    named = (row for row in library.rows(lead) if name in (library.title(row), library.name_of(row)))
     if row := next(named, None) if name else library.chosen(lead):
         return row
     lack = f"has no pose {name!r}" if name else "shows no pose"

@@ -1,13 +1,14 @@
-"""How operators report errors and wait for the engine."""
+"""What operators share: when they are off, one undo step each, reporting errors, and waiting for the engine."""
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import bpy
 
 from ..core.errors import ImplicitArapError
 from ..core.progress import Progress
+from ..scene import live, undo
 from ..scene.engine import activity
 from ..scene.engine.activity import Activity, Steps
 from ..scene.engine.screen import redraw
@@ -30,17 +31,49 @@ def reporting(execute: Callable[[Any, bpy.types.Context], set[str]]) -> Callable
     return wrapper
 
 
-class Running:
-    """Base of operators that wait for the engine: modal when clicked, blocking when called from a script."""
+class Polled:
+    """Base of operators whose button is off at times, and then says why."""
 
-    def steps(self, progress: Progress) -> Steps:
-        """The work. The context may change at each yield, so take it from `bpy.context`."""
-        raise NotImplementedError
+    bl_options: ClassVar[set[str]] = set()
+
+    @classmethod
+    def refusal(cls, context: bpy.types.Context) -> str | None:
+        """Why the operator cannot run now. A subclass adds its own reasons to these."""
+        if activity.current:
+            return "The engine is busy. Wait, or press Esc to cancel"
+        if "UNDO" in cls.bl_options and context.mode not in undo.MODES:
+            return "This could not be undone in this mode. Switch to Object Mode"
+        return None
 
     @classmethod
     def poll(cls: Any, context: bpy.types.Context) -> bool:
-        cls.poll_message_set("The engine is busy. Wait, or press Esc to cancel")
-        return activity.current is None
+        if reason := cls.refusal(context):
+            cls.poll_message_set(reason)
+        return reason is None
+
+
+class Undoable(Polled):
+    """Base of operators that change the scene at once. Live comes to rest first, and waits meanwhile."""
+
+    bl_options = {"UNDO"}
+
+    def change(self, context: bpy.types.Context) -> None:
+        raise NotImplementedError
+
+    @reporting
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        live.settle()
+        with undo.step(), live.paused():
+            self.change(context)
+        return {"FINISHED"}
+
+
+class Running(Polled):
+    """Base of operators that wait for the engine: modal when clicked, blocking when called from a script."""
+
+    def steps(self, progress: Progress) -> Steps:
+        """The work. The context may change at each yield, so take it from `bpy.context`. Write in `undo.step`."""
+        raise NotImplementedError
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         self._activity = Activity(self.steps)

@@ -53,7 +53,7 @@ def next_step(context: bpy.types.Context, objects: list[bpy.types.Object]) -> st
     if not bound:
         return "Click Auto Handles, or drag the mesh with the Pose tool in the toolbar."
     if (record := records.find(library.chosen(objects[0]))) and record.is_preview:
-        return f"Saving kept Live's pose as {record.name!r}. Deform refines it."
+        return f"Live's pose was kept as {record.name!r}. Deform refines it."
     if live.current:
         return "Move a handle and the mesh follows. Deform keeps the pose."
     if not any(map(bindings.is_moved, bound)):

@@ -22,6 +22,8 @@ _quiet_revision = -1
 
 
 def _scene_changed(scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
+    if depsgraph.mode == "RENDER":
+        return  # on the render's own thread, where nothing may be written
     watching.note(depsgraph)
     _start_timers()
     if bpy.app.background:
@@ -29,9 +31,10 @@ def _scene_changed(scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> No
 
 
 def _scene_edited(scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
-    groups.note(depsgraph)
-    selection.stay_on_figure()
-    _scene_changed(scene, depsgraph)
+    if depsgraph.mode != "RENDER":
+        groups.note(depsgraph)
+        selection.stay_on_figure()
+        _scene_changed(scene, depsgraph)
 
 
 def _before_replacing_data(*_: Any) -> None:
@@ -43,20 +46,24 @@ def _before_replacing_data(*_: Any) -> None:
     patches.hide()
 
 
-def _after_undo(*_: Any) -> None:
+def _go_on(*_: Any) -> None:
+    """After an undo, a redo, or a load that failed."""
     live.resume()
     _start_timers()
 
 
 def _after_loading(*_: Any) -> None:
+    bpy.context.view_layer.update()  # a file holds no world matrices
     migration.upgrade()
-    live.recover()
+    deleted.purge()  # only now is there no undo step that could want them back
+    live.stop()
     _start_timers()
 
 
 def _before_saving(*_: Any) -> None:
-    live.keep_preview()
-    deleted.purge()
+    """Nothing in the scene changes. The file holds Live's preview, which becomes a pose when it is opened."""
+    live.settle()
+    deleted.purge_unused()
 
 
 _HANDLERS = {
@@ -65,8 +72,9 @@ _HANDLERS = {
     "undo_pre": _before_replacing_data,
     "redo_pre": _before_replacing_data,
     "load_pre": _before_replacing_data,
-    "undo_post": _after_undo,
-    "redo_post": _after_undo,
+    "undo_post": _go_on,
+    "redo_post": _go_on,
+    "load_post_fail": _go_on,
     "load_post": _after_loading,
     "save_pre": _before_saving,
 }
@@ -75,6 +83,8 @@ _HANDLERS = {
 def _live_timer() -> float | None:
     if (session := live.current) is None:
         return None
+    if bpy.app.is_job_running("RENDER"):
+        return _QUIET_SECONDS
     before = session.state, session.problem, session.is_preparing
     live.step(wait=False)
     if live.current is None or session.is_preparing or before != (session.state, session.problem, False):
@@ -110,6 +120,6 @@ def unregister() -> None:
     for timer in filter(bpy.app.timers.is_registered, (_live_timer, _idle_timer)):
         bpy.app.timers.unregister(timer)
     if live.current:
-        live.stop()
+        live.stop(keep=False)
     _before_replacing_data()
     worker.stop()

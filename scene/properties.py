@@ -223,6 +223,9 @@ class ImplicitArapKeys(bpy.types.PropertyGroup):
     """`Key.implicit_arap`: the poses' records, and what Live has to put back. Undo keeps them with the keys."""
 
     poses: CollectionProperty(type=ImplicitArapPose, description="What is remembered of each pose")
+    live_object: IntProperty(description="While Live is on, the `session_uid` of the object that it poses")
+    preview_digest: StringProperty(description="Of the handles, mesh and settings, once the preview is at rest")
+    was_active: StringProperty(description="The key that was active before the preview")
     made_basis: BoolProperty(description="The mesh had no shape keys before Live")
     muted: CollectionProperty(type=bpy.types.PropertyGroup, description="The poses that the preview stands in for")
 

@@ -34,7 +34,7 @@ def refresh(objects: list[bpy.types.Object]) -> None:
 
 def paint(obj: bpy.types.Object) -> None:
     """Colour `obj` by the strain of the pose it shows now."""
-    if obj.type != "MESH" or not obj.data.polygons or obj.data.library:
+    if obj.type != "MESH" or not obj.data.polygons or obj.data.library or obj.mode == "EDIT":
         return
     rest, posed = (affine.apply(spaces.world(obj), shape_keys.mixed(obj, posed=posed)) for posed in (False, True))
     heat = colours.heat(metrics.strain(rest, posed, meshes.triangles(obj.data)), _SEVERE, _UNSTRAINED)

@@ -1,6 +1,6 @@
 """One mesh object's data as arrays. Each read takes the route that Blender copies in one block."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import bpy
@@ -55,27 +55,21 @@ def is_being_edited(obj: bpy.types.Object) -> bool:
 
 
 @contextmanager
-def object_mode(*, undoable: bool = False) -> Iterator[None]:
-    """Step out of Edit or Sculpt Mode, and back in afterwards.
-
-    An operator that changes the scene in here asks for `undoable`.
-    """
+def object_mode() -> Iterator[None]:
+    """Step out of Edit or Sculpt Mode, and back in afterwards."""
     active = bpy.context.view_layer.objects.active
     if not (active and is_being_edited(active)):
         yield
         return
     mode = active.mode
-    if undoable and mode == "SCULPT":
-        # Going back to one of Sculpt Mode's own undo steps would restore the strokes alone.
-        _call(bpy.ops.ed.undo_push, message="Sculpt")
-    _call(bpy.ops.object.mode_set, mode="OBJECT")
+    _set_mode("OBJECT")
     try:
         yield
     finally:
-        _call(bpy.ops.object.mode_set, mode=mode)
+        _set_mode(mode)
 
 
-def _call(operator: Callable[..., object], **arguments: str) -> None:
+def _set_mode(mode: str) -> None:
     # Timers and handlers run without a window, and operators find the active object through one.
     with bpy.context.temp_override(window=bpy.context.window or bpy.context.window_manager.windows[0]):
-        operator(**arguments)
+        bpy.ops.object.mode_set(mode=mode)

@@ -90,7 +90,8 @@ def show_only(obj: bpy.types.Object, shown: list[bpy.types.ShapeKey]) -> None:
             key.value = 0
         else:
             key.mute = True  # its value is animated
-    obj.active_shape_key_index = obj.data.shape_keys.key_blocks.find(shown[0].name) if shown else 0
+    if not meshes.is_being_edited(obj):  # or the edits would go to another key
+        obj.active_shape_key_index = obj.data.shape_keys.key_blocks.find(shown[0].name) if shown else 0
 
 
 def unused_name(objects: list[bpy.types.Object], name: str, *, reuse_pose: bool) -> str:

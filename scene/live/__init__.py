@@ -1,4 +1,7 @@
-"""Live: a temporary shape key that follows the handles. This module starts and ends its one session."""
+"""Live: a temporary shape key that follows the handles. This module starts and ends its one session.
+
+A preview outside that session becomes a pose of the list, however it came there. Only `stop(keep=False)` drops one.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +18,10 @@ from .session import Session
 from .states import Event, State
 
 current: Session | None = None
-_suspended: list[int] = []  # the meshes that Live was on for when Blender began to replace them, by `session_uid`
+
+
+def is_on(obj: bpy.types.Object) -> bool:
+    return current is not None and obj in current.objects
 
 
 def require_startable(objects: list[bpy.types.Object]) -> None:
@@ -27,8 +33,8 @@ def require_startable(objects: list[bpy.types.Object]) -> None:
 def start(objects: list[bpy.types.Object]) -> None:
     """Call within an undo step: undo cannot cope with a Basis made between steps."""
     global current
-    if current:
-        stop()
+    settle()
+    stop()
     for obj in objects:
         preview_key.begin(obj)
     records.follow_renames(objects[0])
@@ -38,10 +44,13 @@ def start(objects: list[bpy.types.Object]) -> None:
     objects[0].update_tag()  # the update that follows takes the first step
 
 
-def stop() -> None:
-    global current
-    current = None
-    previews.clear()
+def stop(*, keep: bool = True) -> None:
+    objects = list(filter(selection.in_scene, current.objects)) if current else []
+    suspend()
+    if objects and not keep:
+        with meshes.object_mode():
+            previews.hide(objects)
+    previews.release(followed=[])
 
 
 def step(*, wait: bool) -> None:
@@ -56,7 +65,7 @@ def settle() -> None:
 
 @contextmanager
 def paused() -> Iterator[None]:
-    """For changing the poses under Live, within an undo step. It goes on from whatever is then on show."""
+    """For changing the scene under Live, within an undo step. It goes on from whatever is then on show."""
     session = _session()
     if session is None or session.state is State.PAUSED:
         yield
@@ -70,63 +79,41 @@ def paused() -> Iterator[None]:
         if current is session:
             for obj in session.objects:
                 preview_key.begin(obj)
+                obj.update_tag()
 
 
 def choose(lead: bpy.types.Object, row: bpy.types.ShapeKey | None) -> None:
     """Show a row of the list. A bake ends Live, whose preview would hide it."""
-    if current and row and shape_keys.bake_of(row) is not None:
-        stop()
+    if is_on(lead) and row and shape_keys.bake_of(row) is not None:
+        stop(keep=False)
     with paused(), meshes.object_mode():
         library.choose(lead, row)
 
 
-def keep_preview() -> None:
-    settle()
-    if current and all(map(preview_key.find, current.objects)):
-        objects, is_up_to_date = current.objects, current.state is State.SETTLED and not current.problem
-        with paused():
-            record = previews.keep(objects, library.key_name(objects[0]))
-            if is_up_to_date:
-                library.record_controls(objects, record)
-
-
 def suspend() -> None:
-    """Let go of the meshes without touching them, since Blender is about to replace them."""
+    """Let go of the meshes without touching them, since Blender may be about to replace them."""
     global current
-    objects = current.objects if current else []
-    _suspended[:] = [obj.session_uid for obj in objects if selection.in_scene(obj)]
     current = None
     stand_in.forget()
 
 
 def resume() -> None:
-    """After an undo: go on if Live was on, or was on at this step. Going back to before it made its Basis ends it."""
+    """Go on with the figure that the scene says Live is on for. So undo and redo switch Live with the rest."""
     global current
-    present = {obj.session_uid: obj for obj in bpy.context.scene.objects}
-    objects = [present.get(uid) for uid in _suspended]
-    marked = set(filter(selection.in_scene, previews.marked_meshes()))
-    if not marked <= set(objects):
-        objects = max(map(library.posed_together, marked), key=lambda figure: (marked <= set(figure), len(figure)))
-    if objects and _can_follow(objects):
+    marked = {obj for obj in bpy.context.scene.objects if obj.type == "MESH" and preview_key.is_begun_on(obj)}
+    objects = previews.figure_among(marked) if marked else []
+    if objects and objects == library.posed_together(objects[0]):
         stand_in.hide(objects)
         current = Session(objects)
+        objects[0].update_tag()
     else:
         stop()
 
 
-def recover() -> None:
-    """After loading: an autosave holds whatever Live was showing. That becomes a pose."""
-    for obj in filter(preview_key.find, previews.marked_meshes()):
-        previews.keep([obj], "Recovered pose")
-    stop()
-
-
 def _session() -> Session | None:
     """`current`, which ends with its meshes."""
-    if current and current.state is not State.PAUSED and not _can_follow(current.objects):
+    if current is None or current.state is State.PAUSED:
+        return current
+    if not all(selection.in_scene(obj) and obj.data.shape_keys for obj in current.objects):
         stop()
     return current
-
-
-def _can_follow(objects: list[bpy.types.Object]) -> bool:
-    return all(selection.in_scene(obj) and obj.data.shape_keys for obj in objects)

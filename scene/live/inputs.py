@@ -32,7 +32,10 @@ class Inputs(NamedTuple):
     def match_chosen_pose(self) -> bool:
         if self.chosen_digest is None or not self.controls.handles:
             return self.controls.is_at_rest()
-        return self.controls.digest(self.figure) == self.chosen_digest
+        return self.digest() == self.chosen_digest
+
+    def digest(self) -> str:
+        return self.controls.digest(self.figure)
 
     def prepare(self) -> Job:
         handles, limbs = self.controls

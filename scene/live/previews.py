@@ -1,4 +1,4 @@
-"""What Live leaves on the meshes: showing a preview, keeping it as a pose, and clearing it away."""
+"""What Live leaves on the meshes: showing a preview, hiding it, and keeping it as a pose."""
 
 import bpy
 import numpy as np
@@ -7,12 +7,13 @@ from ..display import stand_in, strain
 from ..engine.screen import redraw
 from ..figure import meshes, shape_keys, watching
 from ..figure.figure import Figure
-from ..poses import library, preview_key, records
+from ..poses import library, placements, preview_key, records
 
 
-def show(figure: Figure, posed: np.ndarray, light: stand_in.StandIn | None) -> None:
-    """`posed` are the vertices of the `light` copy if there is one, or else the figure's."""
+def show(figure: Figure, posed: np.ndarray, light: stand_in.StandIn | None, digest: str) -> None:
+    """`posed` are the vertices of the `light` copy if there is one, or else the figure's. The last has a `digest`."""
     with watching.own_changes():
+        figure.lead.data.shape_keys.implicit_arap.preview_digest = digest
         if light:
             stand_in.show(figure, light, posed)
             redraw(views=True)
@@ -21,6 +22,11 @@ def show(figure: Figure, posed: np.ndarray, light: stand_in.StandIn | None) -> N
         for obj, offsets in zip(figure.objects, figure.offsets(posed), strict=True):
             preview_key.write(obj, offsets)
         strain.refresh(figure.objects)
+
+
+def rest_at(objects: list[bpy.types.Object], digest: str) -> bool:
+    """Whether the meshes show the last preview of the inputs with this digest."""
+    return all(map(preview_key.find, objects)) and objects[0].data.shape_keys.implicit_arap.preview_digest == digest
 
 
 def hide(objects: list[bpy.types.Object]) -> None:
@@ -32,31 +38,49 @@ def hide(objects: list[bpy.types.Object]) -> None:
             strain.refresh(objects)
 
 
-def keep(objects: list[bpy.types.Object], name: str) -> records.ImplicitArapPose:
-    """Make a pose of the previews. It overwrites no pose but an untouched one that was kept in the same way."""
+def keep(objects: list[bpy.types.Object]) -> None:
+    """Make a pose of the previews. It replaces no pose but an untouched one that was kept in the same way.
+
+    The keys are only renamed, so that Edit and Sculpt Mode go on working on them.
+    """
+    stand_in.hide(objects)
+    objects = list(filter(preview_key.find, objects))
+    if not objects:
+        return
+    is_editing = any(map(meshes.is_being_edited, objects))
     row = library.chosen(objects[0])
     last = records.find(row)
-    is_spare = last is not None and last.is_preview and last.checksum == records.checksum(row)
-    name = shape_keys.unused_name(objects, row.name if row and is_spare else name, reuse_pose=is_spare)
-    offsets = [shape_keys.points(preview_key.find(obj)) - shape_keys.basis(obj) for obj in objects]
-    with meshes.object_mode():
-        record = library.keep(objects, name, offsets)
+    if row and last and last.is_preview and not (is_editing or records.is_edited(row)):
+        name = shape_keys.unused_name(objects, row.name, reuse_pose=True)
+    else:
+        name = shape_keys.unused_name(objects, library.key_name(objects[0]), reuse_pose=False)
+    for obj in objects:
+        preview_key.keep_as(obj, name)
+    record = library.list_pose(objects, name)
     record.is_preview = True
-    return record
+    record.placements = placements.current(objects)
+    if not is_editing:
+        library.record_digest(objects, record)
 
 
-def clear() -> None:
-    """Take every trace of Live out of the file."""
-    stand_in.hide([obj for obj in bpy.data.objects if obj.type == "MESH" and not obj.library])
-    if marked := marked_meshes():
-        with meshes.object_mode():
-            for obj in filter(preview_key.has_begun, marked):  # asked again, since objects may share a mesh
-                preview_key.end(obj)
-                if strain.ATTRIBUTE in obj.data.color_attributes:
-                    strain.paint(obj)
+def release(followed: list[bpy.types.Object]) -> None:
+    """Keep the previews on all meshes but the `followed` ones, and take Live's other traces off them."""
+    own = {obj.data.shape_keys for obj in followed}
+    others = {keys for keys in bpy.data.shape_keys if keys not in own and preview_key.has_traces(keys)}
+    if not others:
+        return
+    # A deleted mesh is left as it is, for undo to bring back.
+    objects = {obj for obj in bpy.data.objects if obj.type == "MESH" and obj.data.shape_keys in others}
+    objects = {obj for obj in objects if obj.users_collection and not obj.library}
+    while objects:
+        figure = figure_among(objects)
+        keep(figure)
+        for obj in figure:
+            preview_key.end(obj)
+        objects -= set(figure)
 
 
-def marked_meshes() -> list[bpy.types.Object]:
-    """Those in the file whose keys Live has changed."""
-    local = [obj for obj in bpy.data.objects if obj.type == "MESH" and not obj.data.library]
-    return list(filter(preview_key.has_begun, local))
+def figure_among(objects: set[bpy.types.Object]) -> list[bpy.types.Object]:
+    """The most of them that are posed together, with their lead first."""
+    figures = [[obj for obj in library.posed_together(lead) if obj in objects] for lead in objects]
+    return max(figures, key=lambda figure: (len(figure), len(figure[0].implicit_arap.handles), figure[0].name))

@@ -11,9 +11,11 @@ import numpy as np
 
 from ...core.errors import ImplicitArapError
 from ...core.process.jobs import Job
+from .. import undo
 from ..display import stand_in
 from ..engine import activity, worker
 from ..figure import meshes, obstacles, watching
+from ..poses import library
 from . import inputs, previews, states
 from .inputs import Inputs
 from .states import Event, State
@@ -74,9 +76,8 @@ class Session:
         try:
             self._read_scene(1 if wait else _MOST_PREVIEWS)
             self._exchange()
-            while wait and self.job:
-                self.job.wait()
-                self._exchange()
+            if wait:
+                self._finish()
         except ImplicitArapError as error:  # such as a handle scaled through 0 in mid-drag
             self.problem = obstacles.explained(error, self.objects)
             self.handle(Event.FAIL)
@@ -95,14 +96,37 @@ class Session:
         if self._revision == watching.revision:
             return
         self._revision = watching.revision
+        previews.release(followed=self.objects)  # such as those of a duplicate
         if any(map(meshes.is_being_edited, self.objects)):
-            self.handle(Event.ENTER_EDIT)
+            self._enter_edit()
             return
         self.handle(Event.LEAVE_EDIT)
+        if self._inputs is None:
+            library.accept_edits(self.objects)
         before, self._inputs = self._inputs, inputs.read(self.objects)
-        if before is None or not self._inputs.same_as(before):
-            self.problem, self._previews_left = None, previews_due
-            self.handle(Event.MATCH if self._inputs.match_chosen_pose() else Event.MOVE)
+        if before and self._inputs.same_as(before):
+            return
+        self.problem, self._previews_left = None, previews_due
+        if self._inputs.match_chosen_pose():
+            self.handle(Event.MATCH)
+        elif before is None and previews.rest_at(self.objects, self._inputs.digest()):
+            self.handle(Event.FIND)
+        else:
+            self.handle(Event.MOVE)
+
+    def _enter_edit(self) -> None:
+        """Blender tells of a change of mode only afterwards. By then it edits the preview, which is the active key."""
+        if stand_in.shown:  # the key has yet to get the pose that is seen
+            with meshes.object_mode():
+                self._finish()
+            undo.push("Live")
+        self.handle(Event.ENTER_EDIT)
+        previews.keep(self.objects)
+
+    def _finish(self) -> None:
+        while self.job:
+            self.job.wait()
+            self._exchange()
 
     def _exchange(self) -> None:
         """The next request goes out before the answer is written, so that the engine and Blender work at once."""
@@ -115,7 +139,7 @@ class Session:
         if self.state is State.KEPT:
             previews.hide(self.objects)
         elif answered and posed is not None and answered.inputs.figure is now.figure:
-            previews.show(now.figure, posed, answered.light)
+            previews.show(now.figure, posed, answered.light, now.digest() if self.state is State.SETTLED else "")
         self._revision = watching.revision  # Live's own writing is no news
 
     def _take_answer(self, request: _Request) -> np.ndarray | None:

@@ -15,6 +15,7 @@ class State(Enum):
 class Event(Enum):
     MOVE = auto()  # the handles, meshes or settings ask for a pose that is not in the list
     MATCH = auto()  # they ask for the chosen pose
+    FIND = auto()  # they ask for the preview that is there already, as after an undo
     ASK = auto()  # a request for a preview has gone out
     REST = auto()  # no further preview is due
     FAIL = auto()  # the scene cannot be posed as it is
@@ -28,6 +29,7 @@ class Event(Enum):
 TRANSITIONS = {
     Event.MOVE: ({State.KEPT, State.SETTLING, State.SETTLED}, State.MOVED),
     Event.MATCH: ({State.MOVED, State.SETTLING, State.SETTLED}, State.KEPT),
+    Event.FIND: ({State.KEPT}, State.SETTLED),
     Event.ASK: ({State.MOVED}, State.SETTLING),
     Event.REST: ({State.SETTLING}, State.SETTLED),
     Event.FAIL: ({State.MOVED, State.SETTLING}, State.SETTLED),

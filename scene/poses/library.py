@@ -15,6 +15,7 @@ from ..handles import bindings
 from . import baked_keys, controls, placements, preview_key, records
 
 _NO_ERRORS = {"device": "", "warnings": ""}
+_BAKE_MARK = " (bake)"
 
 
 def posed_together(lead: bpy.types.Object) -> list[bpy.types.Object]:
@@ -28,8 +29,14 @@ def rows(lead: bpy.types.Object) -> list[bpy.types.ShapeKey]:
     return shape_keys.single_poses(lead) + [frames[0] for frames in baked_keys.bakes(lead).values()]
 
 
-def title(key: bpy.types.ShapeKey) -> str:
-    return shape_keys.bake_of(key) or key.name
+def name_of(row: bpy.types.ShapeKey) -> str:
+    return shape_keys.bake_of(row) or row.name
+
+
+def title(row: bpy.types.ShapeKey) -> str:
+    """What the list calls it. A bake is told apart from the pose that it has its name from."""
+    bake = shape_keys.bake_of(row)
+    return bake + _BAKE_MARK if bake and bake in row.id_data.key_blocks else name_of(row)
 
 
 def chosen(lead: bpy.types.Object) -> bpy.types.ShapeKey | None:
@@ -48,14 +55,21 @@ def key_name(lead: bpy.types.Object) -> str:
 
 
 def keep(
-    objects: list[bpy.types.Object], name: str, offsets: list[np.ndarray], errors: dict[str, Any] | None = None
+    objects: list[bpy.types.Object], name: str, offsets: list[np.ndarray], errors: dict[str, Any]
 ) -> records.ImplicitArapPose:
     """Write a pose to each mesh and show it alone. The caller says in the record where it came from."""
-    lead = objects[0]
     _follow_renames(objects)
     for obj, moved in zip(objects, offsets, strict=True):
         preview_key.remove(obj)
         shape_keys.show_only(obj, [shape_keys.write(obj, name, moved)])
+    return list_pose(objects, name, errors)
+
+
+def list_pose(
+    objects: list[bpy.types.Object], name: str, errors: dict[str, Any] | None = None
+) -> records.ImplicitArapPose:
+    """Give the pose on show a new record, and make it the one that Deform writes to."""
+    lead = objects[0]
     record = records.make(lead.data.shape_keys.key_blocks[name])
     record.errors = json.dumps(errors or {})
     lead.implicit_arap.key_name, lead.implicit_arap.version = name, obstacles.FORMAT_VERSION
@@ -63,10 +77,12 @@ def keep(
     return record
 
 
-def record_controls(objects: list[bpy.types.Object], record: records.ImplicitArapPose) -> None:
-    """Note that the pose belongs to the handles and bones as they stand now."""
-    record.placements = placements.stored_form(placements.read(objects[0], bindings.stored(objects)), objects)
-    record_digest(objects, record)
+def accept_edits(objects: list[bpy.types.Object]) -> None:
+    """While the handles stand as they did for an edited pose, it stays theirs, and Live does not solve it anew."""
+    row = chosen(objects[0])
+    record = records.find(row)
+    if record and (not record.digest or records.is_edited(row)) and record.placements == placements.current(objects):
+        record_digest(objects, record)
 
 
 def record_digest(objects: list[bpy.types.Object], record: records.ImplicitArapPose) -> None:
@@ -104,7 +120,7 @@ def choose(lead: bpy.types.Object, key: bpy.types.ShapeKey | None) -> None:
 def rename(lead: bpy.types.Object, key: bpy.types.ShapeKey, wanted: str) -> None:
     """A name that is taken gets a number."""
     objects = _editable(lead)
-    old, wanted = title(key), shape_keys.plain_name(wanted)
+    old, wanted = name_of(key), shape_keys.plain_name(wanted.removesuffix(_BAKE_MARK))
     if not wanted or wanted == old:
         return
     _follow_renames(objects)
@@ -113,11 +129,11 @@ def rename(lead: bpy.types.Object, key: bpy.types.ShapeKey, wanted: str) -> None
     else:
         name = shape_keys.unused_name(objects, wanted, reuse_pose=False)
     if record := records.find(key):
-        record.name = name
+        record.name, record.is_preview = name, False  # a pose with the artist's name is never replaced unasked
     for each in [each for obj in objects for each in _keys_like(obj, key)]:
         frame_suffix = each.name[len(old) :]
         shape_keys.rename(each, name + frame_suffix)
-    if key_name(lead) == old:
+    if key_name(lead) == old and not shape_keys.pose_named(lead, old):
         lead.implicit_arap.key_name = name
 
 

@@ -55,6 +55,11 @@ def stored_form(stood: Stood, objects: list[bpy.types.Object]) -> str:
     return json.dumps({"handles": handles, "armature": stood.armature})
 
 
+def current(objects: list[bpy.types.Object]) -> str:
+    """The stored form of the handles and bones as they stand now."""
+    return stored_form(read(objects[0], bindings.stored(objects)), objects)
+
+
 def restore(objects: list[bpy.types.Object], placements: Placements) -> None:
     """Call with the pose on show: a handle that is newer than the pose goes where that has taken its surface."""
     _set_armature(objects[0], placements["armature"])

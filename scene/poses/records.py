@@ -16,7 +16,7 @@ class ImplicitArapPose(bpy.types.PropertyGroup):
 
     checksum: StringProperty(description="Of the key's points, to know the key again after it is renamed")
     digest: StringProperty(description="Of the handles, mesh and settings that the pose stands for")
-    is_preview: BoolProperty(description="Saving kept this pose from Live, and Deform has not refined it")
+    is_preview: BoolProperty(description="This pose was kept from Live, and Deform has not refined it")
     placements: StringProperty(description="Where the handles and bones stood, as JSON")
     errors: StringProperty(description="The pose's errors, as JSON")
 
@@ -41,6 +41,12 @@ def drop(key: bpy.types.ShapeKey) -> None:
 
 def checksum(key: bpy.types.ShapeKey) -> str:
     return f"{zlib.crc32(shape_keys.points(key).data):08x}"
+
+
+def is_edited(key: bpy.types.ShapeKey) -> bool:
+    """Whether the key has changed since it was recorded."""
+    record = find(key)
+    return record is not None and record.checksum != checksum(key)
 
 
 def parsed(text: str) -> dict[str, Any]:

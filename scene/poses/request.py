@@ -57,7 +57,7 @@ class PoseRequest:
         errors = {name: -1.0 if result["metrics"][name] is None else result["metrics"][name] for name in _ERRORS}
         errors |= {"device": result["device"], "warnings": "\n".join(warnings)}
         objects = self.figure.objects
-        with meshes.object_mode(undoable=True):
+        with meshes.object_mode():
             self.commit()
             name = shape_keys.unused_name(objects, library.key_name(objects[0]), reuse_pose=not new_key)
             record = library.keep(objects, name, self.figure.offsets(result["vertices"]), errors)

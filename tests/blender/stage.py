@@ -111,3 +111,18 @@ def snapshot():
             (obj.mode, obj.empty_display_type, obj.empty_display_size, np.array(obj.matrix_basis).tobytes()),
         )
     return state
+
+
+def click(operator, **arguments):
+    """As from a button: the operator pushes its undo step."""
+    return operator("EXEC_DEFAULT", True, **arguments)
+
+
+def add_key(obj, name, moved, offset):
+    """A shape key of the artist's own, switched off."""
+    if not obj.data.shape_keys:
+        obj.shape_key_add(name="Basis")
+    key = obj.shape_key_add(name=name, from_mix=False)
+    key.points.foreach_set("co", (coordinates(key.data) + np.outer(moved, offset)).ravel())
+    key.value = 0
+    return key

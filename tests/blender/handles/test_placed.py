@@ -285,9 +285,11 @@ def test_a_deleted_figure_leaves_the_file_and_undo_brings_it_back(biped, tmp_pat
     bpy.ops.ed.undo_push()
     bpy.ops.wm.save_as_mainfile(filepath=path)
     with bpy.data.libraries.load(shutil.copy(path, tmp_path / "copy.blend").as_posix()) as (saved, _):
-        assert not saved.objects and not saved.meshes
+        assert not with_handles or not (saved.objects or saved.meshes)  # saving takes no handle out of the scene
     bpy.ops.ed.undo()
     assert_same(places(bpy.data.objects["Mesh"]), before)
+    bpy.ops.wm.open_mainfile(filepath=path)
+    assert not bpy.data.objects
 
 
 def test_a_handle_that_was_deleted_before_saving_comes_back_bound(biped, tmp_path):
@@ -297,6 +299,7 @@ def test_a_handle_that_was_deleted_before_saving_comes_back_bound(biped, tmp_pat
     bpy.ops.object.delete()
     bpy.ops.ed.undo_push()
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "headless.blend"))
-    assert "Head" not in bpy.data.objects
     bpy.ops.ed.undo()
     assert_same(places(bpy.data.objects["Mesh"]), before)
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "headless.blend"))
+    assert "Head" not in bpy.data.objects

@@ -14,6 +14,7 @@ from stage import (
     add_armature,
     add_empty,
     add_handle,
+    add_key,
     add_mesh,
     coordinates,
     furthest,
@@ -32,15 +33,6 @@ def bent_bar():
     bar, _, top = held_bar((0.8, 0, -0.35))
     top.rotation_euler.y = np.radians(70)
     return bar, top
-
-
-def add_key(obj, name, moved, offset):
-    if not obj.data.shape_keys:
-        obj.shape_key_add(name="Basis")
-    key = obj.shape_key_add(name=name, from_mix=False)
-    key.points.foreach_set("co", (coordinates(key.data) + np.outer(moved, offset)).ravel())
-    key.value = 0
-    return key
 
 
 def test_choosing_a_pose_shows_it_and_puts_its_handles_back():
@@ -225,3 +217,17 @@ def test_choosing_and_applying_put_back_bones_their_switches_and_their_ik_goals(
     ops.choose_pose()
     ops.deform()
     assert np.allclose([upper.matrix, lower.matrix], stood, atol=1e-5) and furthest(shown(bar), first) < 1e-3
+
+
+def test_a_pose_and_its_bake_are_listed_and_chosen_apart(addon):
+    bar, _, _ = held_bar(SHIFT)
+    ops.deform()
+    ops.bake(frame_start=1, frame_end=1)
+    library, data = addon("scene.poses.library"), bar.implicit_arap
+    titles = [library.title(row) for row in library.rows(bar)]
+    assert titles == [KEY, f"{KEY} (bake)"]
+    for title in titles:
+        ops.choose_pose(name=title)
+        assert data.pose_name == title
+    data.pose_name = "Walk (bake)"
+    assert key_names(bar) == ["Basis", KEY, "Walk frame 1"] and (data.pose_name, data.key_name) == ("Walk", KEY)

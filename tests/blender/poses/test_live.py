@@ -1,9 +1,24 @@
 """Live. Without a window, each update of the scene waits for its preview; test_window.py has the real drag."""
 
+import bmesh
 import bpy
 import numpy as np
 import pytest
-from stage import KEY, REST, TOP, furthest, held_bar, key_names, ops, shown, snapshot
+from stage import (
+    KEY,
+    REST,
+    TOP,
+    add_key,
+    click,
+    coordinates,
+    furthest,
+    held_bar,
+    key_names,
+    ops,
+    select,
+    shown,
+    snapshot,
+)
 
 
 def drag(empty, to, steps=5):
@@ -99,16 +114,15 @@ def test_live_shows_the_kept_pose_while_the_handles_stand_as_they_did_for_it(add
     assert key_names(bar) == [] and furthest(shown(bar), first) < 1e-6
 
 
-def test_saving_keeps_the_pose_on_show_and_overwrites_no_other(addon, tmp_path):
+def test_saving_changes_nothing_and_the_file_opens_with_the_pose_on_show(addon, tmp_path):
     bar, _, top = held_bar((0, 0.3, 0))
     ops.deform()
     kept = shown(bar)
     ops.live()
-    for x in (0.3, 0.5):
-        drag(top, (x, 0, 1), 1)
-        bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "live.blend"))
-    seen, live = shown(bar), addon("scene.live")
-    assert furthest(seen[TOP], REST[TOP] + [0.5, 0, 0]) < 0.01 and live.current.is_kept
+    drag(top, (0.5, 0, 1), 1)
+    before, seen, live = snapshot(), shown(bar), addon("scene.live")
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "live.blend"))
+    assert snapshot() == before and furthest(seen[TOP], REST[TOP] + [0.5, 0, 0]) < 0.01
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "live.blend"))
     bar = bpy.data.objects["Bar"]
     assert live.current is None and key_names(bar) == ["Basis", KEY, f"{KEY}.001"] and furthest(shown(bar), seen) == 0
@@ -126,7 +140,7 @@ def test_a_preview_in_an_autosave_becomes_a_pose(tmp_path):
     bpy.data.libraries.write(path, {bpy.context.scene})  # which calls no handler, like an autosave
     bpy.ops.wm.open_mainfile(filepath=path)
     bar = bpy.data.objects["Bar"]
-    assert key_names(bar) == ["Basis", "Recovered pose"] and furthest(shown(bar), seen) < 1e-6
+    assert key_names(bar) == ["Basis", KEY] and furthest(shown(bar), seen) < 1e-6
 
 
 def test_a_heavy_mesh_has_a_stand_in_until_it_is_at_rest(addon, monkeypatch):
@@ -185,3 +199,135 @@ def test_live_goes_on_after_a_bad_moment_and_an_edit_and_ends_with_its_mesh(addo
     bpy.data.objects.remove(bar)
     drag(top, (0, 0, 1), 1)
     assert live.current is None
+
+
+def dragged_bar():
+    """With a kept pose, and another that only Live holds."""
+    bar, _, top = held_bar((0, 0.3, 0))
+    ops.deform()
+    ops.live()
+    drag(top, (0.5, 0, 1), 1)
+    return bar, top
+
+
+@pytest.mark.parametrize("mode", ["EDIT", "SCULPT"])
+def test_edit_and_sculpt_mode_work_on_the_pose_that_is_shown(mode):
+    bar, _ = dragged_bar()
+    seen = shown(bar)
+    bpy.ops.object.mode_set(mode=mode)
+    assert bar.active_shape_key.name == f"{KEY}.001" and furthest(coordinates(bar.active_shape_key.data), seen) < 1e-6
+    bpy.ops.object.mode_set(mode="OBJECT")
+    ops.live()
+    assert furthest(shown(bar), seen) < 1e-6
+
+
+@pytest.mark.parametrize("adds_vertices", [False, True])
+def test_an_edit_goes_to_the_pose_on_show_and_stays_on_show(adds_vertices):
+    bar, top = dragged_bar()
+    expected = shown(bar)
+    expected[0, 0] += 0.3
+    bpy.ops.object.mode_set(mode="EDIT")
+    edited = bmesh.from_edit_mesh(bar.data)
+    next(iter(edited.verts)).co.x += 0.3
+    if adds_vertices:
+        bpy.ops.mesh.primitive_cube_add(size=0.1, location=(0, 0.25, -1))
+    bpy.ops.object.mode_set(mode="OBJECT")
+    assert furthest(shown(bar)[: len(REST)], expected) < 1e-6
+    assert furthest(coordinates(bar.data.shape_keys.reference_key.data)[: len(REST)], REST) == 0
+    drag(top, (0, -0.4, 1), 1)
+    bpy.ops.object.duplicate()  # which keeps the new pose, and must not take the edited one for that
+    ops.live()
+    select(bar)
+    ops.choose_pose(name=f"{KEY}.001")
+    assert furthest(shown(bar)[: len(REST)], expected) < 1e-6
+
+
+def test_the_stand_ins_pose_reaches_the_mesh_before_it_is_edited(addon, monkeypatch):
+    stand_in = addon("scene.display.stand_in")
+    monkeypatch.setattr(stand_in, "_HEAVY", 100)
+    bar, top = dragged_bar()
+    session, top.location.x = addon("scene.live").current, -0.5
+    session.step(wait=False)
+    session.job.wait()
+    session.step(wait=False)
+    assert stand_in.shown
+    with monkeypatch.context() as patch:  # in a window, only the timer steps
+        patch.setattr(addon("scene.live"), "step", lambda wait: None)
+        bpy.ops.object.mode_set(mode="EDIT")
+    session.step(wait=False)
+    assert bar.mode == "EDIT" and bar.display_type == "TEXTURED"
+    assert furthest(coordinates(bar.active_shape_key.data)[TOP], REST[TOP] + [-0.5, 0, 0]) < 0.01
+
+
+def test_the_artists_active_key_is_active_again_after_a_preview():
+    bar, _, top = held_bar()
+    add_key(bar, "Smile", TOP, (0.1, 0, 0))
+    bar.active_shape_key_index = 1
+    ops.live()
+    drag(top, (0.5, 0, 1), 1)
+    ops.live()
+    assert bar.active_shape_key.name == "Smile"
+
+
+def test_a_duplicate_has_the_pose_as_its_own_and_live_stays_with_the_original(addon):
+    bar, top = dragged_bar()
+    bpy.ops.ed.undo_push()
+    seen = shown(bar)
+    click(bpy.ops.object.duplicate)
+    bpy.ops.ed.undo()
+    bpy.ops.ed.redo()
+    bar, copy, top = (bpy.data.objects[name] for name in ("Bar", "Bar.001", "Handle.001"))
+    assert key_names(copy) == ["Basis", KEY, f"{KEY}.001"] and addon("scene.live").current.objects == [bar]
+    drag(top, (0, 0.5, 1), 1)
+    select(bar)
+    ops.live()
+    assert furthest(shown(copy), seen) < 1e-6
+
+
+@pytest.mark.parametrize("clicks", [["live", "live"], ["bake"], ["deform"]])
+def test_posing_a_second_figure_leaves_the_first_as_it_is(clicks):
+    first, _ = dragged_bar()
+    second, _, _ = held_bar((0, -0.4, 0))
+    seen, bpy.context.scene.frame_end = shown(first), 1
+    for name in clicks:
+        getattr(ops, name)()
+    assert furthest(shown(first), seen) < 1e-6 and furthest(seen[TOP], REST[TOP] + [0.5, 0, 0]) < 0.01
+    assert furthest(shown(second)[TOP], REST[TOP] + [0, -0.4, 0]) < 0.01
+
+
+def test_going_back_and_forth_between_figures_piles_up_no_poses(addon):
+    figures = [held_bar(), held_bar()]
+    for x in (0.2, 0.3, 0.4):
+        for bar, _, top in figures:
+            addon("scene.live").start([bar])  # as a press with the Pose tool does
+            drag(top, (x, 0, 1), 1)
+    first = figures[0][0]
+    assert key_names(first) == ["Basis", KEY] and furthest(shown(first)[TOP], REST[TOP] + [0.4, 0, 0]) < 0.01
+
+
+def test_live_goes_on_after_a_file_fails_to_open(tmp_path):
+    bar, top = dragged_bar()
+    (tmp_path / "damaged.blend").write_text("not a blend file")
+    with pytest.raises(RuntimeError):
+        bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "damaged.blend"))
+    assert furthest(shown(bar)[TOP], REST[TOP] + [0.5, 0, 0]) < 0.01
+    drag(top, (0, -0.4, 1), 1)
+    assert furthest(shown(bar)[TOP], REST[TOP] + [0, -0.4, 0]) < 0.01
+
+
+def test_live_does_nothing_during_a_render(tmp_path):
+    _, top = dragged_bar()
+    for frame, x in (1, 0.5), (2, -0.5):
+        top.location.x = x
+        top.keyframe_insert("location", frame=frame)
+    scene, written = bpy.context.scene, []
+    scene.frame_set(1)
+    bpy.ops.object.camera_add()
+    scene.camera, scene.frame_end, scene.render.filepath = bpy.context.object, 2, str(tmp_path / "frame")
+    scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", 1, False
+    scene.render.resolution_x = scene.render.resolution_y = 4
+    before = snapshot()["Bar"]
+    bpy.app.handlers.render_post.append(lambda *_: written.append(snapshot()["Bar"] != before))
+    bpy.ops.render.render(animation=True)
+    bpy.app.handlers.render_post.pop()
+    assert written == [False, False]

@@ -227,4 +227,5 @@ def test_a_deleted_armature_lets_go_and_leaves_the_file(tmp_path):
     with pytest.raises(RuntimeError, match="no handles"):
         ops.deform()
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "arm.blend"))
-    assert key_names(arm) == [] and bpy.data.objects.keys() == ["Arm"]
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "arm.blend"))
+    assert bpy.data.objects.keys() == ["Arm"] and key_names(bpy.data.objects["Arm"]) == []
