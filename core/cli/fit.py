@@ -7,6 +7,7 @@ import numpy as np
 
 from ..fields.suffixes import OWN_SUFFIX
 from ..files.meshes import READ_SUFFIXES, check_output, read_mesh
+from ..shape.mesh import subsample
 from .console import Console
 from .options import add_output, add_settings, chosen_settings
 
@@ -31,8 +32,7 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
     field = fit_field(mesh.vertices, mesh.triangles, progress=console.progress, **settings)
     field.save(arguments.output)
     console.note(f"Wrote {arguments.output}, fitted on {latest_device()}")
-    stride = len(mesh.triangles) // _MEASURED_VERTICES + 1
-    points = mesh.vertices[mesh.triangles[::stride, 0]]
+    points = mesh.vertices[subsample(mesh.triangles, _MEASURED_VERTICES)[:, 0]]
     diagonal = np.linalg.norm(np.ptp(mesh.vertices, axis=0))
     error = np.abs(field.distances(points)).mean() / diagonal
     console.figure("surface", f"{100 * error:.3f}", "%", "mean distance from the vertices, of the diagonal")

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from ..errors import InputError
 from ..patches.projection import project, values_and_gradients
 from ..shape.frame import Frame
+from ..shape.mesh import subsample
 
 _PROBES = 2000
 
@@ -20,7 +21,7 @@ class NormalizedField(nn.Module):
         self._center = torch.tensor(self.frame.center, device="cpu")
         self._gain = self.frame.scale
         # A grid may count in voxels, and a function need not be a distance at all.
-        probes = self._tensor(surface[:: len(surface) // _PROBES + 1])
+        probes = self._tensor(subsample(surface, _PROBES))
         slope = float(values_and_gradients(self, probes)[1].norm(dim=1).median())
         if not 0 < slope < np.inf:
             raise InputError("The field has no slope at its surface. Give signed distances, not inside and outside.")

@@ -5,29 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..shape.mesh import chunks
-from .mesh import Mesh
 from .swar import printed
 
 
 def vertex_lines(vertices: np.ndarray, keyword: bytes, decimals: int) -> Iterator[bytes]:
     for rows in chunks(vertices):
-        yield _lines(keyword, rows.ravel(), np.full(len(rows), 3), decimals)
+        yield number_lines(keyword, rows.ravel(), np.full(len(rows), 3), decimals)
 
 
-def keyword_polygon_lines(mesh: Mesh, keyword: bytes) -> Iterator[bytes]:
-    """Each line is `keyword` and the corners, counted from 1."""
-    for corners, sizes in mesh.polygon_chunks():
-        yield _lines(keyword, corners + 1, sizes)
-
-
-def counted_polygon_lines(mesh: Mesh) -> Iterator[bytes]:
-    """Each line is the number of corners and the corners, counted from 0."""
-    for corners, sizes in mesh.polygon_chunks():
-        yield _lines(b"", np.insert(corners, np.cumsum(sizes) - sizes, sizes), sizes + 1)
-
-
-def _lines(keyword: bytes, numbers: np.ndarray, per_line: np.ndarray, decimals: int = 0) -> bytes:
-    """Each number gets a row: room for the keyword, its digits, and a space or a line's end. NUL fills the rest."""
+def number_lines(keyword: bytes, numbers: np.ndarray, per_line: np.ndarray, decimals: int = 0) -> bytes:
+    """Line i is `keyword` and the next `per_line[i]` of the `numbers`."""
+    # Each number gets a row: room for the keyword, its digits, and a space or a line's end. NUL fills the rest.
     digits = printed(numbers, decimals)
     rows = np.zeros((len(numbers), len(keyword) + digits.shape[1] + 1), np.uint8)
     ends = np.cumsum(per_line)

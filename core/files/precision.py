@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..errors import InputError
-from ..shape.mesh import chunks, lengths
+from ..shape.mesh import chunks, lengths, subsample
 
+NORMAL_DECIMALS = 8
 _SAMPLED_TRIANGLES = 5000
 # The most that float32 may move a vertex: a share of the mesh's size, and one of the edges around the vertex.
 _OF_SIZE, _OF_EDGE = 1e-4, 1e-2
@@ -48,7 +49,7 @@ def require_float32(vertices: np.ndarray, triangles: np.ndarray) -> None:
 
 def _scales(vertices: np.ndarray, triangles: np.ndarray) -> tuple[float, float]:
     """The longest side of the mesh's box, and its median edge."""
-    edges = _longest_edges(vertices, triangles[:: len(triangles) // _SAMPLED_TRIANGLES + 1])
+    edges = _longest_edges(vertices, subsample(triangles, _SAMPLED_TRIANGLES))
     size = max(np.ptp(column) for column in vertices.T)
     return size, float(np.median(edges[edges > 0])) if (edges > 0).any() else np.inf
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError
+from ..shape.mesh import index_mask
 from . import swar
 from .mesh import joined_ranges
 from .reading import decoded
@@ -66,8 +67,7 @@ class Tokens:
 
     def after_first(self, lines: np.ndarray) -> np.ndarray:
         """The tokens of `lines`, but for the first of each."""
-        is_wanted = np.zeros(len(self.first), bool)
-        is_wanted[lines] = True
+        is_wanted = index_mask(len(self.first), lines)
         chosen = np.ones(len(self.starts), bool) if is_wanted.all() else np.repeat(is_wanted, self.counts)
         chosen[self.first] = False
         return np.flatnonzero(chosen)

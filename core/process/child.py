@@ -49,7 +49,8 @@ class Child:
                 f"Cannot start {python}: {error.strerror or error}. "
                 "Choose another Python in the add-on's preferences, or install the engine again."
             ) from error
-        self._kill_tree: Callable[[], None] | None = _watchdog(self._process.pid)
+        self.pid = self._process.pid
+        self._kill_tree: Callable[[], None] | None = _watchdog(self.pid)
         self._lock = threading.Lock()
         self.stdin = cast(BufferedIOBase, self._process.stdin)
         self.stdout = cast(BufferedIOBase, self._process.stdout)
@@ -58,10 +59,6 @@ class Child:
         text = self._process.stderr if piped else self.stdout
         self._reader = threading.Thread(target=_read_lines, args=(text, on_line), daemon=True)
         self._reader.start()
-
-    @property
-    def pid(self) -> int:
-        return self._process.pid
 
     def exit_code(self, timeout: float = 0.0) -> int | None:
         """The exit code, after the last line was handed over; None if it still runs after `timeout` seconds."""

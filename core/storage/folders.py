@@ -9,11 +9,7 @@ def cache_folder() -> Path:
     """Where fitted shapes are kept; IMPLICIT_ARAP_CACHE overrides it."""
     if chosen := os.environ.get("IMPLICIT_ARAP_CACHE"):
         return Path(chosen)
-    if sys.platform == "win32":
-        return _windows_folder() / "cache"
-    if sys.platform == "darwin":
-        return Path.home() / "Library" / "Caches" / "implicit-arap"
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "implicit-arap"
+    return _user_folder(windows="cache", macos="Caches", variable="XDG_CACHE_HOME", linux=".cache")
 
 
 def cache_files() -> list[Path]:
@@ -23,12 +19,12 @@ def cache_files() -> list[Path]:
 
 def engine_folder() -> Path:
     """Where Install Engine builds its environment, unless the preferences name another folder."""
+    return _user_folder(windows="engine", macos="Application Support", variable="XDG_DATA_HOME", linux=".local/share")
+
+
+def _user_folder(windows: str, macos: str, variable: str, linux: str) -> Path:
     if sys.platform == "win32":
-        return _windows_folder() / "engine"
+        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local") / "iarap" / windows
     if sys.platform == "darwin":
-        return Path.home() / "Library" / "Application Support" / "implicit-arap"
-    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "implicit-arap"
-
-
-def _windows_folder() -> Path:
-    return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local") / "iarap"
+        return Path.home() / "Library" / macos / "implicit-arap"
+    return Path(os.environ.get(variable) or Path.home() / linux) / "implicit-arap"

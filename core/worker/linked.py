@@ -14,6 +14,7 @@ from ..fields.loading import load_field
 from ..handles import Handle
 from ..limbs import Limb, same_limbs, scaled_limb
 from ..numerics.device import latest_device
+from ..patches.projection import values_and_gradients
 from ..process.protocol import Message
 from ..progress import Progress
 
@@ -91,9 +92,8 @@ def _shrunk(handle: Handle, scale: float) -> Handle:
 
 def _lies_on(field: Field, vertices: np.ndarray, triangles: np.ndarray) -> bool:
     corners = vertices[triangles[:: max(len(triangles) // _SAMPLES, 1)]]
-    points = torch.tensor(corners[:, 0], dtype=torch.float32, device="cpu", requires_grad=True)
-    values = field(points)
-    slope = torch.autograd.grad(values.sum(), points)[0].norm(dim=1).median()  # a grid need not hold true distances
-    distance = float(torch.quantile(values.detach().abs() / slope, 0.99))
+    values, gradients = values_and_gradients(field, torch.tensor(corners[:, 0], dtype=torch.float32, device="cpu"))
+    slope = gradients.norm(dim=1).median()  # a grid need not hold true distances
+    distance = float(torch.quantile(values.abs() / slope, 0.99))
     edge = np.linalg.norm(corners[:, 0] - corners[:, 1], axis=1).mean()  # a coarse extraction is less exact
     return bool(distance < max(_SLACK * np.linalg.norm(np.ptp(vertices, axis=0)), edge / 2))

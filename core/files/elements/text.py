@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..mesh import Mesh
-from ..precision import decimals_for
+from ..precision import NORMAL_DECIMALS, decimals_for
 from ..reading import damaged
 from ..tokens import Tokens, block_bounds
 from .element import CORNERS, NORMAL, Body, Element
@@ -35,7 +35,7 @@ class TextBody(Body):
             cells = self._vertex_cells(tokens, lines["vertex"])
             some, rows = np.split(rows, [len(cells)])
             done += len(tokens.block)
-            yield tokens.replaced([(cells[:, :3], some[:, :3], decimals), (cells[:, 3:], some[:, 3:], 8)])
+            yield tokens.replaced([(cells[:, :3], some[:, :3], decimals), (cells[:, 3:], some[:, 3:], NORMAL_DECIMALS)])
             if not len(rows):
                 break
         yield self._text[done:]

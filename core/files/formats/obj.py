@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from ... import limits
-from ..lines import keyword_polygon_lines, vertex_lines
+from ...shape.mesh import index_mask
+from ..lines import number_lines, vertex_lines
 from ..mesh import Mesh, Source
 from ..normals import rotated_directions
-from ..precision import decimals_for
+from ..precision import NORMAL_DECIMALS, decimals_for
 from ..reading import SourceText, decoded
 from ..references import find_file, relinked
 from ..tokens import Tokens, block_bounds
 
 _SLASH = ord("/")
-_NORMAL_DECIMALS = 8
 _NO_NORMAL = np.iinfo(np.int32).max  # for an index that names none, such as the 0 of some exporters
 _LIBRARY = re.compile(rb"(?:^|(?<=\r))([ \t]*mtllib[ \t]+)([^\r\n]*\S)", re.IGNORECASE | re.MULTILINE)
 _NAMES = re.compile(rb'"[^"]*"|#.*|.*?\.mtl(?!\S)|\S+', re.IGNORECASE)
@@ -69,19 +69,21 @@ class ObjSource(Source):
     def posed(self, vertices: np.ndarray, destination: Path) -> Iterator[bytes]:
         normals, new_indices = self._posed_normals(vertices)
         is_renumbered = len(new_indices) > 0
-        vertex_queue = _Queue(vertices, decimals_for(vertices, self.mesh.triangles))
-        normal_queue = _Queue(normals, _NORMAL_DECIMALS)
-        index_queue = _Queue(new_indices + 1, 0)
-        normal_lines = vertex_lines(normals, b"vn ", _NORMAL_DECIMALS)
+        decimals = decimals_for(vertices, self.mesh.triangles)
+        # Renumbered normals get new lines, and then it is the faces' indices that are replaced in the old text.
+        normal_values = new_indices + 1 if is_renumbered else normals
+        normal_lines = vertex_lines(normals, b"vn ", NORMAL_DECIMALS)
         text = self._text.read()
         for block in self._blocks:
             if block.has_geometry or is_renumbered:
                 tokens = Tokens(text, block.start, block.end, b"/")
-                if is_renumbered:
-                    normal_edit = index_queue.edit(_corner_tokens(tokens)[2])
-                else:
-                    normal_edit = normal_queue.edit(_coordinates(tokens, b"vn"))
-                piece = tokens.replaced([vertex_queue.edit(_coordinates(tokens, b"v")), normal_edit])
+                vertex_tokens = _coordinates(tokens, b"v")
+                normal_tokens = _corner_tokens(tokens)[2] if is_renumbered else _coordinates(tokens, b"vn")
+                own_vertices, vertices = np.split(vertices, [len(vertex_tokens)])
+                own_normals, normal_values = np.split(normal_values, [len(normal_tokens)])
+                piece = tokens.replaced(
+                    [(vertex_tokens, own_vertices, decimals), (normal_tokens, own_normals, NORMAL_DECIMALS)]
+                )
             else:
                 piece = text[block.start : block.end]
             if block.has_library:
@@ -119,17 +121,6 @@ class ObjSource(Source):
         if find_file(self._folder, decoded(names)):
             return relinked(names, self._folder, folder)
         return b" ".join(relinked(name.strip(), self._folder, folder) for name in _NAMES.findall(names))
-
-
-class _Queue:
-    """Hands out rows in order, as the blocks of the file ask for them."""
-
-    def __init__(self, rows: np.ndarray, decimals: int) -> None:
-        self._rows, self._decimals = rows, decimals
-
-    def edit(self, tokens: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-        taken, self._rows = self._rows[: len(tokens)], self._rows[len(tokens) :]
-        return tokens, taken, self._decimals
 
 
 def _coordinates(tokens: Tokens, keyword: bytes) -> np.ndarray:
@@ -189,8 +180,7 @@ def _with_normals(block: bytes, new_lines: Iterator[bytes]) -> Iterator[bytes]:
     """The block without its `vn` lines. Readers want a normal before its faces, so `new_lines` replace the first."""
     tokens = Tokens(block, 0, len(block), b"/")
     line_starts = np.append(tokens.offsets(tokens.first), len(block))
-    is_normal = np.zeros(len(line_starts), bool)
-    is_normal[tokens.lines_starting(b"vn")] = True
+    is_normal = index_mask(len(line_starts), tokens.lines_starting(b"vn"))
     cuts = [0, *line_starts[np.diff(is_normal, prepend=False)].tolist(), len(block)]
     before, *others = (block[start:end] for start, end in zip(cuts[::2], cuts[1::2], strict=True))
     yield before
@@ -202,4 +192,5 @@ def _with_normals(block: bytes, new_lines: Iterator[bytes]) -> Iterator[bytes]:
 
 def content(mesh: Mesh) -> Iterator[bytes]:
     yield from vertex_lines(mesh.vertices, b"v ", decimals_for(mesh.vertices, mesh.triangles))
-    yield from keyword_polygon_lines(mesh, b"f ")
+    for corners, sizes in mesh.polygon_chunks():
+        yield number_lines(b"f ", corners + 1, sizes)

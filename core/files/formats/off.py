@@ -11,7 +11,7 @@ from ...errors import InputError
 from ..elements.binary import BinaryBody
 from ..elements.element import CORNERS, DIVISOR, NORMAL, POSITION, Body, Element, Property, require_size
 from ..elements.text import TextBody
-from ..lines import counted_polygon_lines, vertex_lines
+from ..lines import number_lines, vertex_lines
 from ..mesh import Mesh, Source, no_faces
 from ..precision import decimals_for, require_float32
 from ..reading import HEAD_BYTES, as_utf8, cut_off, read_bytes
@@ -79,4 +79,5 @@ def _binary_counts(head: bytes, start: int, count: int) -> tuple[list[int], int]
 def content(mesh: Mesh) -> Iterator[bytes]:
     yield b"OFF\n%d %d 0\n" % (len(mesh.vertices), (mesh.sizes >= 3).sum())
     yield from vertex_lines(mesh.vertices, b"", decimals_for(mesh.vertices, mesh.triangles))
-    yield from counted_polygon_lines(mesh)
+    for corners, sizes in mesh.polygon_chunks():  # each line begins with the number of its corners
+        yield number_lines(b"", np.insert(corners, np.cumsum(sizes) - sizes, sizes), sizes + 1)

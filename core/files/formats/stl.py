@@ -10,7 +10,7 @@ from ... import limits
 from ...errors import warn
 from ...shape.mesh import area_vectors, chunks, sum_by, unit
 from ..mesh import Mesh, Source, triangle_mesh
-from ..precision import decimals_for, require_float32
+from ..precision import NORMAL_DECIMALS, decimals_for, require_float32
 from ..reading import HEAD_BYTES, as_utf8, damaged, read_bytes
 from ..tokens import Tokens, block_bounds
 
@@ -82,7 +82,7 @@ class _TextSource(Source):
             new_normals, normals = np.split(normals, [len(facets)])
             normal_tokens = facets[has_normal, None] + [2, 3, 4]
             yield tokens.replaced(
-                [(vertex_tokens, new_vertices, decimals), (normal_tokens, new_normals[has_normal], 8)]
+                [(vertex_tokens, new_vertices, decimals), (normal_tokens, new_normals[has_normal], NORMAL_DECIMALS)]
             )
 
     def _blocks(self) -> Iterator[tuple[Tokens, np.ndarray, np.ndarray, np.ndarray]]:
