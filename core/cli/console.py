@@ -19,6 +19,7 @@ _FIGURES = {
     "handle_mean": "%  mean distance from the handles' targets, of the diagonal",
     "handle_max": "%  largest distance from the handles' targets, of the diagonal",
 }
+_WHY_NONE = {"volume": "the mesh is not closed", "area": "the mesh has no area"}
 
 
 class Console:
@@ -57,7 +58,7 @@ class Console:
         for name, text in _FIGURES.items():
             unit, meaning = text.split(maxsplit=1)
             if (value := figures[name]) is None:
-                self.figure(name, "-", "", "the mesh is not closed")
+                self.figure(name, "-", "", _WHY_NONE.get(name, "no handle gives a vertex a target"))
             else:
                 self.figure(name, f"{value:.3f}", unit, meaning)
 

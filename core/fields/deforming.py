@@ -1,7 +1,7 @@
 """Posing a field: h(x) = f(d^-1(x)), with an invertible network d that keeps volume."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -61,6 +61,8 @@ def deform_field(
                 "A field has no vertices to hold, mask or stiffen. Use balls or points, or pose an extracted mesh."
             )
         surface = field.extract(SURFACE_RESOLUTION, progress=report)
+    elif not (isinstance(surface, Sequence) and len(surface) == 2):
+        raise InputError("The surface cannot be read. Give a pair: its vertices, then its faces.")
     vertices, triangles = checked_mesh(*surface)
     mask = checked_weights("mask", mask, len(vertices))
     stiffness = checked_weights("stiffness", stiffness, len(vertices))

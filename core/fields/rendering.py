@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..progress import Progress, silent
 from ..shape.mesh import lengths, unit
+from ..values import checked_numbers
 from .extraction import Distances, extract
 
 DEFAULT_SIZE = 768
@@ -26,8 +27,8 @@ def check_rendering(size: int, view: Sequence[float]) -> None:
     low, high = SIZES
     if not (isinstance(size, numbers.Integral) and low <= size <= high):
         raise InputError(f"The size is {size!r}. Give a whole number of pixels from {low} to {high:,}.")
-    if np.shape(view) != (2,) or not np.isfinite(view).all():
-        raise InputError(f"The view is {view!r}. Give an azimuth and an elevation in degrees.")
+    form = [(2,)], "an azimuth and an elevation in degrees"
+    checked_numbers(view, "view", form, lambda complaint: InputError(f"The picture {complaint}"))
 
 
 def render(field: Distances, bounds: np.ndarray, size: int, view: Sequence[float], progress: Progress) -> np.ndarray:

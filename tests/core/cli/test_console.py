@@ -5,7 +5,10 @@ import sys
 import time
 
 import pytest
+import shapes
+from implicit_arap import Handle
 from implicit_arap.cli.console import Console
+from implicit_arap.metrics import measure
 
 
 class Terminal(io.StringIO):
@@ -54,6 +57,16 @@ def test_the_time_left(capsys, clock, seconds, left):
     clock[0] = seconds
     console.progress("Training", 0.5)
     assert capsys.readouterr().err.endswith(f"50%, {left} left\n")
+
+
+@pytest.mark.parametrize("is_open", [False, True])
+def test_a_missing_figure_gives_its_own_reason(capsys, is_open):
+    vertices, triangles = shapes.sphere(cells=3)
+    handles = [Handle(center=vertices[0], radius=0.1, position_only=True)]
+    Console().figures(measure(vertices, vertices, triangles[int(is_open) :], handles))
+    lines = {line.split()[0]: line for line in capsys.readouterr().out.splitlines()}
+    assert [name for name, line in lines.items() if "not closed" in line] == ["volume"] * is_open
+    assert "no handle" in lines["handle_mean"]
 
 
 def test_a_name_that_the_terminal_cannot_show(monkeypatch):

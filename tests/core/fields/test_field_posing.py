@@ -135,6 +135,7 @@ def test_every_tensor_is_made_on_the_chosen_device(fitted, settings):
     [
         (BEND, {"network": "standard"}, "needs the invertible"),
         (BEND, {"width": 256}, "at most 32"),
+        (BEND, {"surface": trimesh.Trimesh(VERTICES, TRIANGLES)}, "Give a pair"),
         ([Handle(vertices=[0])], {}, "no vertices"),
         ([Handle(center=[1, 1, 1], radius=0.1)], {}, "holds nothing"),
     ],

@@ -118,6 +118,12 @@ def test_a_render_has_the_outline_of_its_view(slope):
     assert side_on.any(axis=0).sum() / side_on.any(axis=1).sum() == pytest.approx(4, rel=0.1)
 
 
+@pytest.mark.parametrize("view", [30, ("30", "15"), (30, None), (30, (1, 2)), (30, np.nan), (1, 2, 3)])
+def test_a_view_that_is_not_two_angles_is_refused(view):
+    with pytest.raises(InputError, match="view"):
+        wrap_field(ball, BOX).render(32, view)
+
+
 @pytest.mark.parametrize("slope", [1, 40])
 def test_patches_lie_on_the_surface_and_report_their_sag(slope):
     field = wrap_field(lambda points: slope * ball(points), BOX)
