@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .fields.field import Field, wrap_field
     from .fields.fitting import fit_field
     from .fields.loading import load_field
-    from .files.handle_file import load_handles, load_limbs
+    from .files.handle_file import load_handles, load_limbs, load_marks
 
 __version__ = "0.2.0"
 __all__ = [
@@ -34,6 +34,7 @@ __all__ = [
     "load_field",
     "load_handles",
     "load_limbs",
+    "load_marks",
     "wrap_field",
 ]
 
@@ -43,6 +44,7 @@ _LAZY = {
     "deform": ".deformer",
     "load_handles": ".files.handle_file",
     "load_limbs": ".files.handle_file",
+    "load_marks": ".files.handle_file",
     "Field": ".fields.field",
     "deform_field": ".fields.deforming",
     "fit_field": ".fields.fitting",

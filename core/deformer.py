@@ -13,7 +13,7 @@ from .numerics.device import choose_device, fall_back, one_core_left_free
 from .patches.display import PatchMesh, patch_mesh, shown_patches
 from .posing.islands import Islands
 from .posing.pose_input import PoseInput
-from .posing.warnings import warn_of_unused_contact
+from .posing.warnings import warn_of_unused_contact, warn_of_unused_marks
 from .progress import Progress, silent
 from .settings import Settings
 
@@ -30,12 +30,14 @@ def deform(
     stiffness: Any = None,
     hidden: Any = None,
     separate: Any = None,
+    rigid: Any = None,
+    soft: Any = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> np.ndarray:
     """The (N, 3) vertices of a mesh, posed by `handles`. The arguments are those of `Deformer`."""
     handles = checked_handles(handles)
-    marks = {"mask": mask, "stiffness": stiffness, "hidden": hidden, "separate": separate}
+    marks = {"mask": mask, "stiffness": stiffness, "hidden": hidden, "separate": separate, "rigid": rigid, "soft": soft}
     deformer = Deformer(vertices, faces, handles, limbs=limbs, progress=progress, **marks, **settings)
     return deformer.solve(handles, progress=progress)
 
@@ -49,6 +51,7 @@ class Deformer:
     stiffness: for each vertex, from 0 to 1 (all but rigid).
     hidden: for each vertex, whether it only follows the rest, and ties nothing together.
     separate: for each vertex, a whole number. Parts with different numbers never stick together.
+    rigid, soft: for each vertex, whether its shell is that. Without a mark, a shell that belongs to one bone is rigid.
     progress: called with a stage's name and the fraction done.
     settings: `preset`, `radius`, `density`, `steps`, `volume`, `seed`, `device` and more; see docs/settings.md.
     """
@@ -64,11 +67,14 @@ class Deformer:
         stiffness: Any = None,
         hidden: Any = None,
         separate: Any = None,
+        rigid: Any = None,
+        soft: Any = None,
         progress: Progress | None = None,
         **settings: Any,
     ) -> None:
         chosen, listed = Settings.of(**settings), checked_handles(handles)
-        pose_input = PoseInput.of(vertices, faces, limbs, mask, stiffness, hidden, separate)
+        marks = {"hidden": hidden, "separate": separate, "rigid": rigid, "soft": soft}
+        pose_input = PoseInput.of(vertices, faces, limbs, mask=mask, stiffness=stiffness, **marks)
         self._start(pose_input, listed, chosen, progress or silent)
 
     @classmethod
@@ -81,6 +87,7 @@ class Deformer:
     def _start(self, pose_input: PoseInput, handles: list[Handle], settings: Settings, progress: Progress) -> None:
         self._input, self._handles, self._settings = pose_input, handles, settings
         warn_of_unused_contact(settings)
+        warn_of_unused_marks(settings, pose_input.marks.rigid is not None)
         self._device = choose_device(settings.device)
         self._islands: Islands | None = None
         self._guarded(lambda islands: islands.bind(handles, progress))
@@ -124,6 +131,11 @@ class Deformer:
         """Does ahead of time what the first preview or pose of these handles would wait for."""
         listed = checked_handles(handles)
         self._guarded(lambda islands: islands.prepare(listed, progress))
+
+    def _rigid_vertices(self, handles: Iterable[Handle], progress: Progress) -> np.ndarray:
+        """(N,): which are on shells that these handles leave rigid."""
+        listed = checked_handles(handles)
+        return self._guarded(lambda islands: islands.rigid_vertices(listed, progress))
 
     def _guarded(self, work: Callable[[Islands], Result]) -> Result:
         """If a GPU fails, does `work` again on the CPU."""

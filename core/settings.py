@@ -85,6 +85,11 @@ class Settings:
         given = {name: _checked(name, value) for name, value in chosen.items() if value is not None}
         return cls(**_PRESETS[given.get("preset", cls.preset), given.get("network", cls.network)] | given)
 
+    @property
+    def has_graph(self) -> bool:
+        """Whether the deformation graph poses. The other networks are one smooth map of all space."""
+        return self.network == "standard" and self.preset != "paper"
+
 
 def _checked(name: str, value: Any) -> Any:
     if name in CHOICES:

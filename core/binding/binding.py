@@ -1,6 +1,6 @@
 """Handles bound to a shape: where they pin it, and where a pose takes the constraints and the held vertices."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,15 +13,18 @@ from ..limbs import Limb, scaled_limb
 from ..numerics import rotations
 from ..shape.fitted import FittedShape
 from ..shape.mesh import lengths, sum_by
+from ..shells.rigidity import NO_LEADER, Rigidity
 from ..skeleton.articulation import SkeletonPose
 from ..skeleton.skeleton import Skeleton
 from .regions import HandleRegion, is_turned, region_of, vertex_region
+from .rigid_shells import RigidShells
 
 _DISAGREEMENT = 2e-4  # between two handles about one vertex, in the engine's frame
 _FARTHEST = 1e4
 _LARGEST_SCALE = 1000
 _MOST_NAMES = 8
 _MASK_ADDED_MASS = 0.5  # eases the deformation in from the mask's border
+_BASIS = np.eye(4, 3)
 _MASK = Handle(name="the mask", vertices=[0])
 
 
@@ -30,6 +33,7 @@ class BoundPose:
     pose: Pose  # of the handles and the bones
     of_handles: Pose
     skeleton_pose: SkeletonPose | None
+    motions: np.ndarray | None = None  # of the leaders of rigid shells
 
 
 class Binding:
@@ -40,22 +44,31 @@ class Binding:
         limbs: Sequence[Limb],
         mask: np.ndarray | None,
         contact: bool = False,
+        rigidity: Rigidity | None = None,
     ) -> None:
         self._shape, self._handles = shape, handles
-        self._regions = [region_of(handle, shape) for handle in handles]
+        self._fleshless = fleshless = np.empty(0, int) if rigidity is None else rigidity.fleshless
+        self._regions = [region_of(handle, shape, number not in fleshless) for number, handle in enumerate(handles)]
+        if rigidity is not None:
+            self._regions = _off_others_shells(self._regions, rigidity.leaders[shape.volume.sources], shape)
         self.mask = _without_idle_parts(mask, self._regions, shape)
         if self.mask is not None and (fixed := self.mask == 0).any():  # that is one more region, which pins
             fixed_samples = shape.volume.per_sample(fixed) > 0.5
             self._regions = [region.without(fixed, fixed_samples) for region in self._regions]
             self._regions.append(replace(vertex_region(np.flatnonzero(fixed), shape), added_mass=_MASK_ADDED_MASS))
+            rigidity = None if rigidity is None else rigidity.with_gap(len(handles))
         pairs = self._pairs(handles)
         self.constraints = self._of_handles = _constraints(pairs, len(shape.volume.points))
         self._skeleton = None
         if limbs:
             framed = [scaled_limb(limb, shape.frame.scale, shape.frame.center) for limb in limbs]
             rigid = np.array([handle.points is None for handle, _ in pairs])
-            self._skeleton = Skeleton(shape.volume, framed, self.constraints, rigid, contact)
+            fleshless = fleshless if rigidity is None else rigidity.fleshless
+            self._skeleton = Skeleton(shape.volume, framed, self.constraints, rigid, fleshless, contact)
             self.constraints = self._skeleton.constraints
+        self._shells = None if rigidity is None else RigidShells(shape, rigidity, self.constraints)
+        if self._shells is not None:
+            self.constraints = self._shells.constraints
         in_turn = np.concatenate([region.vertices for region in self._regions])
         distinct, self._slots = np.unique(in_turn, return_inverse=True)
         self.held = in_turn if len(distinct) == len(in_turn) else distinct
@@ -72,10 +85,44 @@ class Binding:
     def pose(self, handles: list[Handle], previous: BoundPose | None = None, quick: bool = False) -> BoundPose:
         """Limbs go on from the `previous` pose, and a `quick` one takes them only a few steps further."""
         pose = self._pose_of_handles(handles, previous.of_handles if previous else None)
-        if self._skeleton is None:
-            return BoundPose(pose, pose, None)
-        extended, skeleton_pose = self._skeleton.extended(pose, previous.skeleton_pose if previous else None, quick)
-        return BoundPose(extended, pose, skeleton_pose)
+        extended, skeleton_pose, motions = pose, None, None
+        if self._skeleton is not None:
+            extended, skeleton_pose = self._skeleton.extended(pose, previous.skeleton_pose if previous else None, quick)
+        if self._shells is not None:
+            motions, pivots = self._motions(self._shells.leaders, handles, skeleton_pose)
+            extended = self._shells.extended(extended, motions, pivots)
+        return BoundPose(extended, pose, skeleton_pose, motions)
+
+    def harden(
+        self,
+        displacements: np.ndarray,
+        only: np.ndarray | None,
+        pose: BoundPose,
+        displacements_at: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    ) -> None:
+        """Makes the rigid shells exactly so, in the `displacements` of all vertices or of `only` some."""
+        if self._shells is not None and pose.motions is not None:
+            self._shells.harden(displacements, only, pose.pose, pose.motions, displacements_at)
+
+    @property
+    def is_rigid(self) -> np.ndarray:
+        """(V,): whether a vertex is on a rigid shell."""
+        return np.zeros(len(self._shape.vertices), bool) if self._shells is None else self._shells.is_rigid
+
+    def _motions(
+        self, leaders: np.ndarray, handles: list[Handle], skeleton_pose: SkeletonPose | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The (L, 4, 3) motions of these handles and limbs' bones, and their pivots."""
+        own = leaders[leaders < len(handles)]
+        pairs = [(handles[number], self._regions[number]) for number in own]
+        motions = np.reshape([self._shifts(handle, region, _BASIS, None) for handle, region in pairs], (-1, 4, 3))
+        motions[:, :3] -= motions[:, 3:]
+        pivots = np.reshape([region.pivot for _, region in pairs], (-1, 3))
+        if self._skeleton is None or skeleton_pose is None:
+            return motions, pivots
+        bones = leaders[len(own) :] - len(self._regions)
+        of_bones, middles = self._skeleton.motions(skeleton_pose)
+        return np.concatenate([motions, of_bones[bones]]), np.concatenate([pivots, middles[bones]])
 
     def _pose_of_handles(self, handles: list[Handle], previous: Pose | None) -> Pose:
         """A rotation that is only implied by targets takes its whole turns from the `previous` pose."""
@@ -86,7 +133,8 @@ class Binding:
         log_scales = np.log([np.linalg.det(handle.stretch) for handle, _ in pairs] + [1.0]) / 3
         guide = next((handle.turn for handle, region in pairs if region.oriented and handle.targets is None), None)
         for number, (handle, region) in enumerate(pairs):
-            if not len(region.points) and self._shifts(handle, region, region.pivot + np.eye(3), slice(None)).any():
+            is_masked = self.mask is not None and not len(region.points) and number not in self._fleshless
+            if is_masked and self._shifts(handle, region, region.pivot + np.eye(3), slice(None)).any():
                 warn(f"Handle {handle.name!r} is outside the mask, so it moves nothing. Add what it holds to the mask.")
             if np.abs(shifts[number]).max(initial=0) > _FARTHEST:
                 raise handle.error("is moved thousands of times the shape's size. Check its units.")
@@ -147,10 +195,22 @@ class Binding:
         return points @ change + (offset - region.pivot @ change)
 
 
+def _off_others_shells(regions: list[HandleRegion], leaders: np.ndarray, shape: FittedShape) -> list[HandleRegion]:
+    """Each handle lets go of the rigid shells that another leads. If it has no more, it can still aim a limb."""
+    kept = []
+    for number, region in enumerate(regions):
+        foreign = (leaders != NO_LEADER) & (leaders != number)
+        if foreign[region.samples].any():
+            region = region.without(foreign[shape.volume.sample_of_vertex], foreign & ~foreign[region.samples].all())
+        kept.append(region)
+    return kept
+
+
 def _without_idle_parts(mask: np.ndarray | None, regions: list[HandleRegion], shape: FittedShape) -> np.ndarray | None:
     """The (V,) mask, with zeros on the separate parts that no handle is on."""
     ids = shape.volume.separate_ids
-    has_handle = np.isin(ids, ids[np.concatenate([region.samples for region in regions])])
+    held = np.concatenate([region.samples for region in regions] + [np.flatnonzero(shape.volume.bodies >= 0)])
+    has_handle = np.isin(ids, ids[held])
     if has_handle.all():
         return mask
     return has_handle[shape.volume.sample_of_vertex] * (np.float32(1) if mask is None else mask)
@@ -183,7 +243,4 @@ def _names(handles: list[Handle]) -> str:
 def _best_rotation(points: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """Kabsch's rotation vector for (N, 3) points and their shifts; the smallest such for points in a line."""
     offsets = points - points.mean(axis=0)
-    covariance = (offsets + shifts - shifts.mean(axis=0)).T @ offsets
-    left, _, right = np.linalg.svd(covariance + (1e-9 * np.abs(covariance).max() + 1e-30) * np.eye(3))
-    left[:, 2] *= np.sign(np.linalg.det(left @ right))
-    return rotations.vector_of(left @ right)
+    return rotations.vector_of(rotations.best_rotations((offsets + shifts - shifts.mean(axis=0)).T @ offsets))

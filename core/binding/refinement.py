@@ -1,21 +1,20 @@
-"""What handles and limbs ask of the shape before it is fitted: where it must be fine, and which shells they are on."""
+"""What handles and limbs ask of the shape before it is fitted: where it must be fine."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ..handles import Handle
 from ..limbs import Limb
 from ..shape.frame import Frame
-from ..shape.mesh import lengths, subsample, unit
-from ..shape.proxy import CELLS_A_SPACING, Proxy
+from ..shape.mesh import lengths, subsample
+from ..shape.proxy import CELLS_A_SPACING
 from ..shape.sampler import Sampler
 from ..shape.sizing import Sizing
-from .holding import held_vertices, in_ball
+from .holding import held_vertices
 
 _JOINT_SPACING = 0.8  # of the nodes, in the joint's radii
 _NODES_BETWEEN = 10  # two handles
@@ -27,7 +26,7 @@ _OUTLINE = 400  # points that stand for a handle of vertices, and fifty times as
 
 
 def refine_for(handles: list[Handle], limbs: Sequence[Limb], mask: np.ndarray | None, mesh: Sampler) -> Sizing:
-    """Has the sampler settle on what these handles need, and returns their sizing field."""
+    """Has the sampler settle on the proxy that these handles need, and returns their sizing field."""
     # A limb's last joint is left out, because a slack wrist would take all of a twist.
     joints = [(joint.center, joint.radius) for limb in limbs for joint in limb.joints[:-1]]
     joints += [(handle.bone[0], handle.radius) for handle in handles if handle.bone is not None]
@@ -37,7 +36,7 @@ def refine_for(handles: list[Handle], limbs: Sequence[Limb], mask: np.ndarray | 
         rows += [(*center, radius, spacing, False) for center, radius, spacing in _fine_regions(handles, mask, mesh)]
     table = np.unique(np.reshape(rows, (-1, 6)), axis=0)
     sizing = Sizing(table[:, :3], table[:, 3], table[:, 4].clip(_FINEST), table[:, 5] > 0)
-    mesh.refine(sizing, lambda proxy: _held_points(proxy, handles, limbs, mesh))
+    mesh.refine(sizing)
     return sizing
 
 
@@ -60,38 +59,6 @@ def _fine_regions(handles: list[Handle], mask: np.ndarray | None, mesh: Sampler)
             yield center, extent + gap, spacing
         if 0 < extent < _SMALL_CELLS * mesh.cell and is_scaled(handle):
             yield center, extent, extent / _NODES_ACROSS
-
-
-def _held_points(proxy: Proxy, handles: list[Handle], limbs: Sequence[Limb], mesh: Sampler) -> list[np.ndarray]:
-    """The proxy's points that each handle and limb is on. All bones count as one, as do attached handles."""
-    tree = KDTree(proxy.points)
-
-    def along(heads: np.ndarray, tails: np.ndarray) -> np.ndarray:
-        places = heads + np.linspace(0.1, 0.9, 5)[:, None, None] * (tails - heads)
-        return tree.query(mesh.frame.into(places.reshape(-1, 3)))[1]
-
-    def under(handle: Handle) -> np.ndarray:
-        if handle.points is not None:
-            return tree.query(mesh.frame.into(handle.points))[1]
-        handle = framed(handle, mesh.frame)
-        points = proxy.point_of_vertex[held_vertices(handle, mesh.vertices, mesh.triangles)]
-        if handle.radius is not None and not (handle.connected and len(points)):
-            points = np.append(points, in_ball(proxy.points, handle.center, handle.radius))
-        points = points[points >= 0]
-        if handle.position_only and handle.center is not None and len(points):
-            return points[[lengths(proxy.points[points] - handle.center).argmin()]]
-        return points
-
-    bones = np.reshape([handle.bone for handle in handles if handle.bone is not None], (-1, 2, 3))
-    held = [along(bones[:, 0], bones[:, 1])]
-    for limb in limbs:  # half a radius longer at both ends, so that it ties the trunk and the hand too
-        centers = np.array([joint.center for joint in limb.joints])
-        start = centers[0] + unit(centers[0] - centers[1]) * limb.joints[0].radius / 2
-        end = centers[-1] + unit(centers[-1] - centers[-2]) * limb.joints[-1].radius / 2
-        held.append(along(np.vstack([start, centers]), np.vstack([centers, end])))
-    held += [under(handle) for handle in handles if handle.bone is None and not handle.attached]
-    attached = [under(handle) for handle in handles if handle.bone is None and handle.attached]
-    return [*held, np.concatenate(attached)] if attached else held
 
 
 def is_scaled(handle: Handle) -> bool:

@@ -39,7 +39,7 @@ class HandleRegion:
     vertex_rows: np.ndarray | None = None
 
     def without(self, fixed: np.ndarray, fixed_samples: np.ndarray) -> "HandleRegion":
-        """Lets go of the vertices and samples that a mask keeps still."""
+        """Lets go of the vertices and samples that are not the handle's to move."""
         constraints, held = ~fixed_samples[self.samples], ~fixed[self.vertices]
         return replace(
             self,
@@ -52,9 +52,10 @@ class HandleRegion:
         )
 
 
-def region_of(handle: Handle, shape: FittedShape) -> HandleRegion:
+def region_of(handle: Handle, shape: FittedShape, has_flesh: bool) -> HandleRegion:
+    """A bone that `has_flesh` holds that, and any other only leads its rigid shells."""
     if handle.bone is not None:
-        return _bone_region(handle, shape)
+        return _bone_region(handle, shape, has_flesh)
     region = _surface_region(handle, shape) if handle.points is None else _point_region(handle, shape)
     if handle.center is not None:
         region = replace(region, pivot=shape.frame.into(handle.center))
@@ -126,14 +127,15 @@ def _bare_samples(ball: Handle, shape: FittedShape, holds_vertices: bool) -> np.
     return near[np.argsort(lengths(volume.points[near] - ball.center))[:1]]
 
 
-def _bone_region(handle: Handle, shape: FittedShape) -> HandleRegion:
+def _bone_region(handle: Handle, shape: FittedShape, has_flesh: bool) -> HandleRegion:
     ends, radius = shape.frame.into(handle.bone), handle.radius * shape.frame.scale
     points = spindle(ends, np.full(2, radius))[0]
-    inside = ~shape.volume.outside(points, np.full(len(points), radius))
-    if not inside.any():
+    radii = np.full(len(points), radius)
+    samples, inside = shape.volume.in_flesh(points, radii)
+    if not inside.any() and shape.volume.outside(points, radii).all():
         raise handle.error("is a bone outside the mesh, so it holds nothing. Move it into the flesh, or remove it.")
-    samples = shape.volume.tree.query(points[inside])[1]
-    return HandleRegion(ends[0], points[inside], samples, _NONE, oriented=True, weighted=_NONE)
+    inside &= has_flesh
+    return HandleRegion(ends[0], points[inside], samples[inside], _NONE, oriented=True, weighted=_NONE)
 
 
 def _point_region(handle: Handle, shape: FittedShape) -> HandleRegion:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..fields.suffixes import FIELD_SUFFIXES, OWN_SUFFIX
-from ..files.handle_file import load_handles, load_limbs
+from ..files.handle_file import load_handles, load_limbs, load_marks
 from ..files.meshes import READ_SUFFIXES, WRITE_SUFFIXES, check_output, read_mesh, write_posed
 from ..settings import Settings
 from .console import Console
@@ -38,6 +38,7 @@ def _deform_mesh(arguments: argparse.Namespace, console: Console) -> None:
     check_output(arguments.output)
     handles, limbs = load_handles(arguments.handles), load_limbs(arguments.handles)
     mesh = read_mesh(arguments.shape)
+    marks = load_marks(arguments.handles, len(mesh.vertices))
     console.note(f"Read {len(mesh.vertices):,} vertices, {len(mesh.triangles):,} triangles, {len(handles):,} handles")
 
     from ..deformer import Deformer
@@ -45,7 +46,7 @@ def _deform_mesh(arguments: argparse.Namespace, console: Console) -> None:
     from ..numerics.device import latest_device
     from ..posing.pose_input import PoseInput
 
-    pose_input = PoseInput.of(mesh.vertices, mesh.triangles, limbs, None, None, None, None)
+    pose_input = PoseInput.of(mesh.vertices, mesh.triangles, limbs, **marks)
     deformer = Deformer._of(pose_input, handles, settings, console.progress)
     posed = deformer.solve(handles, progress=console.progress)
     del pose_input, deformer  # they hold several copies of a large mesh

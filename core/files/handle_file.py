@@ -8,6 +8,8 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import limits
 from ..errors import InputError
 from ..handles import Handle, checked_handles
@@ -15,9 +17,9 @@ from ..limbs import Joint, Limb, checked_limbs
 from .keys import require_known, without_repeats
 from .reading import as_utf8, decoded, named_in_errors, read_bytes
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The last four describe a benchmark case, so that one file can serve as both.
-_FILE_KEYS = ("handles", "limbs", "version", "mesh", "still", "follow", "expect")
+_FILE_KEYS = ("handles", "limbs", "rigid", "soft", "version", "mesh", "still", "follow", "expect")
 _BALL = '{"center": [x, y, z], "radius": r}'
 
 
@@ -42,6 +44,23 @@ def load_limbs(path: str | os.PathLike[str]) -> list[Limb]:
         if not isinstance(entries, list):
             raise InputError('Its limbs are not a list. Put them in "limbs": [...].')
         return checked_limbs(_limb(entry, number) for number, entry in enumerate(entries, 1))
+
+
+def load_marks(path: str | os.PathLike[str], vertex_count: int) -> dict[str, np.ndarray]:
+    """The arguments `rigid` and `soft` that a handle file gives for a mesh with so many vertices, where it does."""
+    with _opened(Path(path)) as text:
+        content = {} if _is_yaml(path) else _content(text)
+        return {key: _marked(content[key], key, vertex_count) for key in ("rigid", "soft") if key in content}
+
+
+def _marked(indices: Any, key: str, vertex_count: int) -> np.ndarray:
+    if not isinstance(indices, list) or any(type(index) is not int or index < 0 for index in indices):
+        raise InputError(f'Its "{key}" is not a list of vertex indices. Give one of each shell, counting from 0.')
+    if max(indices, default=0) >= vertex_count:
+        raise InputError(f'Its "{key}" has vertex {max(indices)} of a mesh with {vertex_count}. Use its own mesh.')
+    marked = np.zeros(vertex_count, bool)
+    marked[indices] = True
+    return marked
 
 
 def _is_yaml(path: str | os.PathLike[str]) -> bool:

@@ -33,6 +33,14 @@ def vector_of(matrices: np.ndarray) -> np.ndarray:
     return (2 * quaternions[:, 1:] / np.sinc(half_angles / np.pi)[:, None]).reshape(matrices.shape[:-1])
 
 
+def best_rotations(covariances: np.ndarray) -> np.ndarray:
+    """Kabsch's, from (..., 3, 3) sums of moved offsets times those at rest. For points in a line, the smallest."""
+    ridges = 1e-9 * np.abs(covariances).max(axis=(-2, -1), keepdims=True) + 1e-30
+    left, _, right = np.linalg.svd(covariances + ridges * np.eye(3))
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return left @ right
+
+
 def wound_like(vectors: np.ndarray, guides: np.ndarray) -> np.ndarray:
     """The same rotations as (..., 3) `vectors`, with the numbers of whole turns that bring them nearest `guides`."""
     axes = np.where(np.linalg.norm(vectors, axis=-1, keepdims=True) > 1e-6, vectors, guides)

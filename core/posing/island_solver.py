@@ -8,6 +8,7 @@ import torch
 
 from ..binding.binding import Binding, BoundPose
 from ..binding.correction import Correction
+from ..binding.parting import part_shells
 from ..binding.refinement import is_scaled, refine_for
 from ..deformation.choice import solver_type
 from ..deformation.graph.solver import GraphSolver
@@ -46,6 +47,7 @@ class IslandSolver:
     """A light graph follows a drag. Once the handles rest, previews come from the final pose's own graph."""
 
     shape: FittedShape
+    _stiffness: np.ndarray | None
 
     def __init__(self, pose_input: PoseInput, sampler: Sampler, settings: Settings, device: torch.device) -> None:
         self._input, self._settings, self._device = pose_input, settings, device
@@ -57,13 +59,16 @@ class IslandSolver:
         limbs, mask, stiffness, settings = self._input.limbs, self._input.mask, self._input.stiffness, self._settings
         earlier = self.shape if self._solver else None
         sizing = refine_for(handles, limbs, mask, self.sampler)
+        rigidity = part_shells(self.sampler, handles, limbs, mask, self._input.marks, settings.has_graph)
         shape = fit_shape(self.sampler, sizing, earlier, settings, self._device, progress)
-        binding = Binding(shape, handles, limbs, mask, settings.contact)
+        binding = Binding(shape, handles, limbs, mask, settings.contact, rigidity)
+        stiffness = None if stiffness is None else shape.volume.per_sample(stiffness)
+        if rigidity is not None and rigidity.is_stiff.any():
+            stiffness = np.maximum(rigidity.is_stiff[shape.volume.sources], 0.0 if stiffness is None else stiffness)
         with ThreadPoolExecutor(1) as executor:
             correction = executor.submit(Correction, shape, binding.held)
-            if self._solver is None or shape is not earlier:
-                self.shape, self._solver, self._previewer = shape, None, None
-                self._stiffness = None if stiffness is None else shape.volume.per_sample(stiffness)
+            if self._solver is None or shape is not earlier or not np.array_equal(stiffness, self._stiffness):  # type: ignore[arg-type]
+                self.shape, self._stiffness, self._solver, self._previewer = shape, stiffness, None, None
                 self._solver = solver_type(settings)(shape, self._stiffness, settings, self._device, progress)
             self._solver.bind(binding.constraints)
         self._binding, self._correction, self._scaled = binding, correction.result(), list(map(is_scaled, handles))
@@ -74,6 +79,10 @@ class IslandSolver:
     def fits(self, handles: list[Handle]) -> bool:
         """Of handles that hold the same as those that it is bound to: whether they state the same kinds of motion."""
         return list(map(is_scaled, handles)) == self._scaled and self._binding.fits(handles)
+
+    @property
+    def is_rigid(self) -> np.ndarray:
+        return self._binding.is_rigid
 
     def prepare_previews(self) -> GraphSolver:
         if isinstance(self._solver, GraphSolver) and self._settings.patches <= _PREVIEW_PATCHES:
@@ -135,6 +144,7 @@ class IslandSolver:
             held_shifts = self._binding.held_shifts(self._last.handles)
             if solver.allows_correction:
                 self._correction.apply(displacements, held_shifts)
+        self._binding.harden(displacements, only, self._last.pose, solver.displacements_at)
         if mask is not None:
             displacements *= (mask if only is None else mask[only])[:, None]
         return displacements

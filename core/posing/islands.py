@@ -56,6 +56,11 @@ class Islands:
         posed = self._posed([solver.preview(own, only) for solver, own in self._with_own_handles(handles)], only)
         return posed, all(solver.state.is_still for solver in self.solvers)
 
+    def rigid_vertices(self, handles: list[Handle], progress: Progress) -> np.ndarray:
+        self.bind(handles, progress)
+        pairs = zip(self._islands, self.solvers, strict=True)
+        return np.any([each.is_rigid & (island.vertices is None or island.vertices) for island, each in pairs], axis=0)
+
     def _with_own_handles(self, handles: list[Handle]) -> list[tuple[IslandSolver, list[Handle]]]:
         pairs = zip(self._islands, self.solvers, strict=True)
         return [(solver, [handles[number] for number in island.handles]) for island, solver in pairs]

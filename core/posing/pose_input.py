@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..binding.islands import Clusters, Island
-from ..binding.refinement import refine_for
+from ..binding.parting import Marks
 from ..errors import InputError
 from ..handles import Handle
 from ..limbs import Limb, checked_limbs
@@ -23,7 +23,7 @@ class PoseInput:
     limbs: list[Limb]
     mask: np.ndarray | None
     stiffness: np.ndarray | None
-    separate: np.ndarray | None
+    marks: Marks
     _samplers: list[Sampler] = field(default_factory=list)
 
     @classmethod
@@ -32,10 +32,13 @@ class PoseInput:
         vertices: Any,
         faces: Any,
         limbs: Iterable[Limb] | None,
-        mask: Any,
-        stiffness: Any,
-        hidden: Any,
-        separate: Any,
+        *,
+        mask: Any = None,
+        stiffness: Any = None,
+        hidden: Any = None,
+        separate: Any = None,
+        rigid: Any = None,
+        soft: Any = None,
     ) -> "PoseInput":
         vertices, triangles = checked_mesh(vertices, faces)
         count = len(vertices)
@@ -45,26 +48,26 @@ class PoseInput:
                 raise InputError("Every face of the mesh is hidden. Show the part that is to be posed.")
         separate = None if separate is None else _checked_separate(separate, count)
         mask, stiffness = checked_weights("mask", mask, count), checked_weights("stiffness", stiffness, count)
-        return cls(vertices, triangles, checked_limbs(limbs), mask, stiffness, separate)
+        rigid, soft = _checked_marks("rigid", rigid, count), _checked_marks("soft", soft, count)
+        return cls(vertices, triangles, checked_limbs(limbs), mask, stiffness, Marks(separate, rigid, soft))
 
     def islands(self, handles: list[Handle], cache: bool) -> list[tuple[Island, Sampler]]:
         """An island that was there the last time keeps its sampler."""
         found = []
         for island in self._clusters.islands(handles, self.limbs):
             same = (each for each in self._samplers if _same(each.triangles, island.triangles))
-            found.append((island, next(same, None) or Sampler(self.vertices, island.triangles, self.separate, cache)))
+            found.append((island, next(same, None) or Sampler(self.vertices, island.triangles, cache)))
         self._samplers[:] = [sampler for _, sampler in found]
         return found
-
-    def sample(self, handles: list[Handle], cache: bool) -> None:
-        """A head start for posing it with these handles."""
-        for island, sampler in self.islands(handles, cache):
-            refine_for([handles[n] for n in island.handles], [self.limbs[n] for n in island.limbs], self.mask, sampler)
-            sampler.volume()
 
     @cached_property
     def _clusters(self) -> Clusters:
         return Clusters(self.vertices, self.triangles)
+
+
+def _checked_marks(kind: str, marks: Any, count: int) -> np.ndarray | None:
+    weights = checked_weights(f"list of {kind} vertices", marks, count)
+    return weights > 0.5 if weights is not None and (weights > 0.5).any() else None
 
 
 def _checked_separate(separate: Any, count: int) -> np.ndarray:

@@ -23,6 +23,11 @@ def warn_of_unused_contact(settings: Settings) -> None:
         warn("The paper preset has no contact, so parts may pass through each other. Use the default preset for that.")
 
 
+def warn_of_unused_marks(settings: Settings, has_rigid: bool) -> None:
+    if has_rigid and not settings.has_graph:
+        warn("This network bends all space as one, so no shell stays rigid. Use the default network and preset.")
+
+
 def warn_of_long_triangles(shape: FittedShape, solver: Solver, displacements: np.ndarray) -> bool:
     """Whether it did. `displacements` are the vertices', in the engine's frame."""
     edges = sides(shape.triangles[:: len(shape.triangles) // _MOST_TRIANGLES + 1])

@@ -34,6 +34,8 @@ class InputMesh:
     stiffness: np.ndarray | None = None
     hidden: np.ndarray | None = None
     separate: np.ndarray | None = None
+    rigid: np.ndarray | None = None
+    soft: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         limits.require_mesh_size(len(self.vertices), len(self.triangles))

@@ -115,6 +115,16 @@ def unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.maximum(lengths(vectors), 1e-300)[..., None]
 
 
+def segment_distances(points: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """(N, B): from (N, 3) points to segments with (B, 2, 3) `ends`."""
+    heads, vectors = ends[:, 0], ends[:, 1] - ends[:, 0]
+    squared_lengths = np.square(vectors).sum(axis=1)
+    projections = points @ vectors.T - (heads * vectors).sum(axis=1)
+    along = (projections / squared_lengths).clip(0, 1)
+    to_heads = np.square(points).sum(axis=1)[:, None] - 2 * points @ heads.T + np.square(heads).sum(axis=1)
+    return np.sqrt((to_heads - 2 * along * projections + along**2 * squared_lengths).clip(0))
+
+
 def sum_by(groups: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
     """(count, C): the sum of the (N, C) rows in each group."""
     return np.stack([np.bincount(groups, column, count) for column in rows.T], axis=1)

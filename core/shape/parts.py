@@ -20,14 +20,20 @@ class Parts:
     groups: np.ndarray  # each group is a solid of its own: none buries another or shares its inside
     is_held: np.ndarray  # a shell that no handle holds sticks to whatever it touches, in any group
     separate_ids: np.ndarray  # but never to a shell with another number here
+    bodies: np.ndarray  # rigid shells with a number from 0 are a solid of their own, and slide on all others
 
     @classmethod
     def one(cls, proxy: Proxy) -> "Parts":
         zeros = np.zeros(len(proxy.points), np.int32)
-        return cls(zeros, zeros.astype(bool), zeros)
+        return cls(zeros, zeros.astype(bool), zeros, zeros - 1)
+
+    def solids(self) -> np.ndarray:
+        """The number of each point's solid."""
+        keys = self.groups.astype(np.int64) << 32 | self.bodies + 1
+        return np.unique(keys, return_inverse=True)[1]
 
     def sticking(self, pairs: np.ndarray) -> np.ndarray:
-        """(E,): whether each of (E, 2) pairs of points may be joined."""
+        """(E,): whether each of (E, 2) pairs of points may be joined, or would be if neither were rigid."""
         same_id = np.equal(*self.separate_ids[pairs.T])
         same_group = np.equal(*self.groups[pairs.T])
         return same_id & (same_group | ~self.is_held[pairs].all(axis=1))
@@ -69,4 +75,5 @@ def find_parts(proxy: Proxy, shells: np.ndarray, held: Sequence[np.ndarray], sep
             shell, group = votes[np.argsort(counts, kind="stable")].T
             groups[shell] = group  # the last assignment, with the most votes, stays
     groups = np.unique(groups, return_inverse=True)[1].astype(np.int32)
-    return Parts(groups[shells], is_held[shells], ids[shells]) if groups.any() else Parts.one(proxy)
+    one = Parts.one(proxy)
+    return Parts(groups[shells], is_held[shells], ids[shells], one.bodies) if groups.any() else one

@@ -1,6 +1,6 @@
 """A shape as a graph of samples on and in it, whose edges never cross its skin. Distances along it are geodesic."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
+from .graphs import components
 from .mesh import edge_lengths, index_mask, lengths
 
 _WALK_NEIGHBOURS = 16
@@ -19,15 +20,18 @@ class VolumeGraph:
 
     points: np.ndarray  # (S, 3)
     normals: np.ndarray  # (S, 3)
-    areas: np.ndarray  # (S,), as are the next six
+    areas: np.ndarray  # (S,), as are the next eight
     volumes: np.ndarray
     depths: np.ndarray  # under the surface
     thicknesses: np.ndarray  # of the part behind a sample of the surface; infinite where there is none
     on_sheet: np.ndarray  # on a part that has no inside
     reaches: np.ndarray  # how far from a sample the points that it stands for may be
     separate_ids: np.ndarray  # samples with different numbers never stick together
+    bodies: np.ndarray  # the leader of a rigid shell that is a solid of its own; -1 for flesh
+    sources: np.ndarray  # the proxy's point that it is, or for an inner one the nearest
     triangles: np.ndarray  # (T, 3), facing outwards
     edges: np.ndarray  # (E, 2)
+    sliding: np.ndarray  # (K, 2): where those bodies touch each other and the flesh
     sample_of_vertex: np.ndarray  # (V,)
     is_loose: np.ndarray  # (V,): no face of the shape uses the vertex
 
@@ -41,6 +45,21 @@ class VolumeGraph:
     @cached_property
     def tree(self) -> KDTree:
         return KDTree(self.points)
+
+    @cached_property
+    def pieces(self) -> np.ndarray:
+        """(S,): the number of each sample's connected component."""
+        return components(len(self.points), self.edges)
+
+    @cached_property
+    def joined(self) -> "VolumeGraph":
+        """The same with edges where rigid shells slide."""
+        return replace(self, edges=np.concatenate([self.edges, self.sliding])) if len(self.sliding) else self
+
+    @cached_property
+    def _flesh(self) -> tuple[np.ndarray, KDTree]:
+        samples = np.flatnonzero(self.bodies < 0)
+        return samples, self.tree if len(samples) == len(self.points) else KDTree(self.points[samples])
 
     @cached_property
     def has_vertex(self) -> np.ndarray:
@@ -64,15 +83,25 @@ class VolumeGraph:
         return found[0], found[2]
 
     def outside(self, points: np.ndarray, radii: np.ndarray) -> np.ndarray:
-        """(N,): whether (N, 3) points are clearly outside. Beside a sheet, each may be its radius away."""
-        gaps, near = self.tree.query(points, range(1, min(4, len(self.points)) + 1))
+        """(N,): whether (N, 3) points are clearly outside. Each may be its radius from a sheet or a rigid body."""
+        gaps, nearest = self.tree.query(points)
+        at_a_body = (self.bodies[nearest] >= 0) & (gaps < 2 * radii + self.reaches[nearest])
+        return ~(self.in_flesh(points, radii)[1] | at_a_body)
+
+    def in_flesh(self, points: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(N,) twice: the nearest sample that is in no rigid body, and whether the point may be inside there."""
+        samples, tree = self._flesh
+        if not len(samples):
+            return np.zeros(len(points), int), np.zeros(len(points), bool)
+        gaps, rows = tree.query(points, range(1, min(4, len(samples)) + 1))
+        near = samples[rows]
         gap, nearest = gaps[:, 0], near[:, 0]
         heights = np.einsum("nki,nki->nk", points[:, None] - self.points[near], self.normals[near])
         heights = (heights * (self.areas[near] > 0)).mean(axis=1)
         is_far = gap > 2 * radii + self.reaches[nearest]
         is_above = heights > 0.5 * self.reaches[nearest]
         beside_a_rim = is_far & (heights > -0.3 * gap)
-        return np.where(self.on_sheet[nearest], is_far, is_above | beside_a_rim)
+        return nearest, ~np.where(self.on_sheet[nearest], is_far, is_above | beside_a_rim)
 
     def walk(self, starts: np.ndarray, goals: np.ndarray) -> np.ndarray:
         """(N,): the sample that each start gets to along edges towards its (N, 3) goal, so never across a gap."""

@@ -17,8 +17,7 @@ _TOUCHING = 0.025  # pieces this close, such as clothes on a figure, move as one
 _MOST_PIECES = 100
 _REACH = 0.7  # of a sample, in cells
 
-# VolumeGraph's arrays by name, and `source`: the proxy point that each sample is, or for an inner one the nearest.
-_Columns = dict[str, np.ndarray]
+_Columns = dict[str, np.ndarray]  # VolumeGraph's arrays by name
 
 
 def make_volume_graph(solid: WindingSolid, vertices: np.ndarray, parts: Parts | None = None) -> VolumeGraph:
@@ -26,27 +25,28 @@ def make_volume_graph(solid: WindingSolid, vertices: np.ndarray, parts: Parts | 
     proxy, step = solid.proxy, _inner_step(solid)
     parts = parts or Parts.one(proxy)
     sample_of_point = np.full(len(proxy.points) + 1, -1, np.int32)  # the last is for the point -1
-    count, groups = 0, []
-    for group in range(parts.groups.max() + 1):
-        members = np.flatnonzero(parts.groups == group)
-        part = proxy.part(parts.groups == group) if parts.groups.any() else proxy
+    count, groups, solids = 0, [], parts.solids()
+    for number in range(solids.max() + 1):
+        members = np.flatnonzero(solids == number)
+        part = proxy.part(solids == number) if solids.any() else proxy
         if len(part.triangles):
             columns = _solid_samples(solid if part is proxy else WindingSolid(part), step)
         else:
             columns = _wire_samples(part)
         sample_of_point[members] = count + np.arange(len(members))
         renumbered = {name: columns[name] + count for name in ("edges", "triangles")}
-        groups.append(columns | renumbered | {"source": members[columns["source"]]})
+        groups.append(columns | renumbered | {"sources": members[columns["sources"]]})
         count += len(columns["points"])
     joined = {name: np.concatenate([columns[name] for columns in groups]) for name in groups[0]}
     points, reaches = joined["points"], joined["reaches"]
-    source, edges = joined.pop("source"), joined.pop("edges")
+    sources, edges = joined["sources"], joined.pop("edges")
 
-    gaps = max(_TOUCHING / proxy.cell, 1.2) * proxy.cells[source]
+    gaps, bodies = max(_TOUCHING / proxy.cell, 1.2) * proxy.cells[sources], parts.bodies[sources]
     touching = links_between_pieces(points, components(count, edges), gaps)
-    edges = np.concatenate([edges, touching[parts.sticking(source[touching])]])
+    edges = np.concatenate([edges, touching[parts.sticking(sources[touching])]])
     crowding = _between_small_components(points, edges)
-    edges = unique_edges(np.concatenate([edges, crowding[parts.sticking(source[crowding])]]))
+    edges = unique_edges(np.concatenate([edges, crowding[parts.sticking(sources[crowding])]]))
+    slides = np.not_equal(*bodies[edges.T])
 
     samples = sample_of_point[proxy.point_of_vertex]
     loose = samples < 0
@@ -55,8 +55,15 @@ def make_volume_graph(solid: WindingSolid, vertices: np.ndarray, parts: Parts | 
     np.maximum.at(reaches, samples[beyond], distances[beyond])
     if loose.any():
         samples[loose] = KDTree(points).query(vertices[loose], workers=-1)[1]
-    ids = parts.separate_ids[source]
-    return VolumeGraph(**joined, separate_ids=ids, edges=edges, sample_of_vertex=samples, is_loose=loose)
+    return VolumeGraph(
+        **joined,
+        separate_ids=parts.separate_ids[sources],
+        bodies=bodies,
+        edges=edges[~slides],
+        sliding=edges[slides],
+        sample_of_vertex=samples,
+        is_loose=loose,
+    )
 
 
 def _solid_samples(solid: WindingSolid, step: float) -> _Columns:
@@ -92,7 +99,7 @@ def _solid_samples(solid: WindingSolid, step: float) -> _Columns:
         "thicknesses": with_inner(thicknesses, np.inf),
         "on_sheet": with_inner(solid.on_sheet),
         "reaches": _REACH * with_inner(solid.proxy.cells, step),
-        "source": np.append(np.arange(count), corners),
+        "sources": np.append(np.arange(count), corners),
         "triangles": solid.triangles,
         "edges": np.concatenate(edges),
     }
@@ -110,7 +117,7 @@ def _wire_samples(proxy: Proxy) -> _Columns:
         "thicknesses": proxy.cells,
         "on_sheet": np.ones(count, bool),
         "reaches": _REACH * proxy.cells,
-        "source": np.arange(count),
+        "sources": np.arange(count),
         "triangles": proxy.triangles,
         "edges": proxy.edges,
     }

@@ -17,18 +17,34 @@ from .rigid_bodies import point_rows
 
 class Skeleton:
     def __init__(
-        self, volume: VolumeGraph, limbs: Sequence[Limb], handles: Constraints, rigid: np.ndarray, contact: bool
+        self,
+        volume: VolumeGraph,
+        limbs: Sequence[Limb],
+        handles: Constraints,
+        rigid: np.ndarray,
+        fleshless: np.ndarray,
+        contact: bool,
     ) -> None:
-        """`limbs` are in the engine's frame. `rigid` says of each handle whether all that it holds moves as one."""
+        """`limbs` are in the engine's frame. `rigid` says of each handle whether all that it holds moves as one.
+
+        The bones that are `fleshless`, by their numbers after the handles', have only rigid shells around them.
+        """
         _require_inside(volume, limbs)
         self._bones = bones = Bones.of(limbs)
-        self._articulation = articulation = Articulation(volume, bones, handles, rigid, contact)
+        self._articulation = articulation = Articulation(volume.joined, bones, handles, rigid, contact)
         spindles = [spindle(ends, radii) for ends, radii in zip(bones.ends, bones.radii, strict=True)]
         points, along = map(np.concatenate, zip(*spindles, strict=True))
-        owners, samples = np.repeat(np.arange(len(bones)), len(along) // len(bones)), volume.tree.query(points)[1]
+        owners = np.repeat(np.arange(len(bones)), len(along) // len(bones))
+        radii = bones.radii[owners].max(axis=1)
+        samples, inside = volume.in_flesh(points, radii)
         # Where a handle holds the flesh, it has the say. A loose part that none holds follows what is around it.
         held = handles.samples[handles.oriented[handles.owners]]
         free = ~np.isin(samples, held) & articulation.driven[owners]
+        if (volume.bodies >= 0).any():  # a rigid limb still hangs on a soft trunk
+            roots = bones.firsts[articulation.segments.roots >= len(bones)]
+            is_near = (volume.bodies[samples] < 0) & (lengths(points - volume.points[samples]) < 2 * radii)
+            is_root = np.isin(owners, roots) & (along == 0) & is_near
+            free &= inside & ~np.isin(len(handles.oriented) + owners, fleshless) | is_root
         self._points, self._along, self._owners = points[free], along[free], owners[free]
         self._kept = kept = ~articulation.aiming
         added_mass = handles.added_mass * (articulation.segments.of_sample >= len(bones))
@@ -53,14 +69,8 @@ class Skeleton:
     def extended(self, pose: Pose, earlier: SkeletonPose | None, quick: bool) -> tuple[Pose, SkeletonPose]:
         """The pose of `constraints`. A `quick` one takes only a few steps from the `earlier` one."""
         skeleton_pose = self._articulation.solve(pose, earlier, quick)
-        bones, owners, stacked = self._bones, self._owners, skeleton_pose.placements.reshape(-1, 3)
-        maps, roots = skeleton_pose.placements[: len(bones), :3], self._root_rows @ stacked
-        vectors = (bones.vectors[:, None] @ maps)[:, 0]
-        # What the joints gave under a pull becomes an even stretch of the limb.
-        gaps = self._tip_rows @ stacked - roots - sum_by(bones.limbs, vectors, len(roots))
-        vectors += self._shares[:, None] * gaps[bones.limbs]
-        heads = roots[bones.limbs] + self._before @ vectors
-
+        bones, owners, maps = self._bones, self._owners, skeleton_pose.placements[: len(self._bones), :3]
+        heads, vectors = self._posed_bones(skeleton_pose)
         along, rest_vectors = self._along[:, None], bones.vectors[owners]
         offsets = self._points - bones.ends[owners, 0] - along * rest_vectors
         twisted = matrix_of(along * skeleton_pose.twists[owners, None] * unit(rest_vectors)) @ offsets[:, :, None]
@@ -75,6 +85,23 @@ class Skeleton:
             scale_shifts=np.concatenate([pose.scale_shifts[self._kept], scale_shifts]),
         )
         return extended, skeleton_pose
+
+    def motions(self, skeleton_pose: SkeletonPose) -> tuple[np.ndarray, np.ndarray]:
+        """For each bone, the (4, 3) map from [x, 1] to the displacement of what is rigid on it; and its middle."""
+        bones, (heads, vectors) = self._bones, self._posed_bones(skeleton_pose)
+        half_twists = matrix_of(skeleton_pose.twists[:, None] / 2 * unit(bones.vectors))
+        maps, middles = half_twists.swapaxes(1, 2) @ skeleton_pose.placements[: len(bones), :3], bones.ends.mean(axis=1)
+        offsets = (heads + vectors / 2)[:, None] - middles[:, None] @ maps
+        return np.concatenate([maps - np.eye(3), offsets], axis=1), middles
+
+    def _posed_bones(self, skeleton_pose: SkeletonPose) -> tuple[np.ndarray, np.ndarray]:
+        """Their heads and vectors. What the joints gave under a pull becomes an even stretch of the limb."""
+        bones, stacked = self._bones, skeleton_pose.placements.reshape(-1, 3)
+        roots = self._root_rows @ stacked
+        vectors = (bones.vectors[:, None] @ skeleton_pose.placements[: len(bones), :3])[:, 0]
+        gaps = self._tip_rows @ stacked - roots - sum_by(bones.limbs, vectors, len(roots))
+        vectors += self._shares[:, None] * gaps[bones.limbs]
+        return roots[bones.limbs] + self._before @ vectors, vectors
 
 
 def _require_inside(volume: VolumeGraph, limbs: Sequence[Limb]) -> None:

@@ -91,6 +91,9 @@ class Session:
     def patches(self, handles: list[Handle], limbs: list[Limb], settings: Message) -> Message:
         return vars(self._prepared(handles, limbs, settings).patch_mesh())
 
+    def rigid_shells(self, handles: list[Handle], limbs: list[Limb], settings: Message) -> Message:
+        return {"rigid": self._prepared(handles, limbs, settings)._rigid_vertices(handles, self._progress)}
+
     def extract(self, field: Message, resolution: int) -> Message:
         from .linked import load
 
@@ -136,7 +139,7 @@ class Session:
                 mesh["triangles"],
                 handles,
                 limbs=limbs,
-                **{name: mesh[name] for name in ("mask", "stiffness", "hidden", "separate")},
+                **{name: mesh[name] for name in ("mask", "stiffness", "hidden", "separate", "rigid", "soft")},
                 progress=self._progress,
                 **settings,
             )

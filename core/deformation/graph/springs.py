@@ -55,7 +55,10 @@ def neighbour_springs(graph: DeformationGraph) -> Springs:
 
 
 def loose_part_springs(volume: VolumeGraph, graph: DeformationGraph, constraints: Constraints) -> Springs | None:
-    """Couples each part to what is around it, unless they are separate, or each has handles and they share none."""
+    """Couples each part to what is around it, unless they are separate.
+
+    Two that both have handles are coupled only if they share one, and neither is a rigid body that slides.
+    """
     nodes = graph.nodes
     part_of_node = components(len(nodes.centers), nodes.pairs)
     if not part_of_node.any():
@@ -65,9 +68,10 @@ def loose_part_springs(volume: VolumeGraph, graph: DeformationGraph, constraints
     holds[part[constraints.samples], constraints.owners] = 1
     holds[part[constraints.attached], -1] = 1
     is_held: np.ndarray = holds.sum(axis=1) > 0
-    may_couple = (holds @ holds.T > 0) | ~is_held | ~is_held[:, None]
+    firsts = np.unique(part, return_index=True)[1]
+    bodies, separate_ids = volume.bodies[firsts], volume.separate_ids[firsts]
+    may_couple = (holds @ holds.T > 0) & (bodies[:, None] == bodies) | ~is_held | ~is_held[:, None]
     np.fill_diagonal(may_couple, False)
-    separate_ids = volume.separate_ids[np.unique(part, return_index=True)[1]]
     not_separate = separate_ids[:, None] == separate_ids
     gaps = cdist(nodes.centers, volume.points)
 

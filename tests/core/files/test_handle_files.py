@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from implicit_arap import InputError, load_handles, load_limbs
+from implicit_arap import InputError, load_handles, load_limbs, load_marks
 from samples import HANDLES, SAVED_AS, saved
 
 BALL = '"center": [0, 0, 0], "radius": 1'
@@ -52,7 +52,7 @@ def test_every_field_of_a_handle(tmp_path):
         ('{"handles": [{BALL, "translate": [NaN, 0, 1e999]}]}', "2 NaN or infinite"),
         ('{"handles": [{BALL, "translate": "1 0 0"}]}', "translate that cannot be read"),
         ('{"handles": [{BALL, "connected": "false"}]}', "true or false"),
-        ('{"handles": [{BALL}], "version": 3, "groups": []}', "version 3 is newer"),
+        ('{"handles": [{BALL}], "version": 4, "groups": []}', "version 4 is newer"),
         ('{"handles": [{BALL}], "version": "one"}', "version is 'one'"),
         ('{"handles": [\n{BALL}; ]}', "line 2"),
         ('{"handles": [[0, 0, 0]]}', "#1 is not an object"),
@@ -129,6 +129,19 @@ def test_a_stored_file_of_version_2_opens_whole():
     assert (foot.attached, neck.bone.tolist(), neck.radius) == (True, [[0, 0, 0.6], [0, 0, 0.9]], 0.25)
     assert [(joint.name, joint.radius) for joint in leg.joints] == [("hip", 0.25), ("knee", 0.2), ("#3", 0.15)]
     assert leg.joints[1].apex.tolist() == [1, 0, 0]
+
+
+def test_a_stored_file_of_version_3_opens_whole():
+    marks = load_marks(Path(__file__).with_name("handles_3.json"), 6)
+    assert {kind: np.flatnonzero(marked).tolist() for kind, marked in marks.items()} == {"rigid": [1, 4], "soft": [5]}
+
+
+@pytest.mark.parametrize(
+    ("marks", "complaint"), [("[6]", "vertex 6 of a mesh with 6"), ("[-1]", "not a list"), ("true", "not a list")]
+)
+def test_mistakes_in_marks_are_named(tmp_path, marks, complaint):
+    with pytest.raises(InputError, match=f'a.json: Its "rigid" .*{complaint}'):
+        load_marks(saved(tmp_path, "a.json", f'{{"handles": [], "rigid": {marks}}}'), 6)
 
 
 @pytest.mark.parametrize(

@@ -89,8 +89,8 @@ def test_cotangent_weights_are_libigl_s():
 
 
 def test_the_fitted_field_is_a_torus_s_distance():
-    sampler = Sampler(*checked_mesh(*shapes.torus(cells=(96, 48))), None, cache=False)
-    sampler.refine(Sizing(), lambda proxy: [])
+    sampler = Sampler(*checked_mesh(*shapes.torus(cells=(96, 48))), cache=False)
+    sampler.refine(Sizing())
     shape = fit_shape(sampler, Sizing(), None, Settings.of(), torch.device("cpu"), silent)
     points = np.random.default_rng(0).uniform(-1.4, 1.4, (100_000, 3))
     exact = (np.hypot(np.hypot(points[:, 0], points[:, 1]) - 1, points[:, 2]) - 0.3) * shape.frame.scale

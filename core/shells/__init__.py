@@ -1,0 +1,1 @@
+"""Which shells of a mesh belong to one bone, and so are rigid."""

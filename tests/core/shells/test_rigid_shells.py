@@ -1,0 +1,105 @@
+"""Hard parts on a leg keep their shape and go with their bone. What spans a joint, or is meant to bend, does not."""
+
+import numpy as np
+import pytest
+import shapes
+from bodies import ANKLE, DRAFT, HIP, KNEE, LEGS, foot, trunk, union, walker
+from implicit_arap import Handle, ImplicitArapWarning, deform
+from rigs import distances
+from scipy.spatial.transform import Rotation
+
+LIFT = np.array([0, 0.3, -0.2])
+KNEE_BEND = [Handle(bone=[HIP, KNEE], radius=0.07), Handle(bone=[KNEE, ANKLE], radius=0.07, rotate=(80, 0, 0))]
+
+
+def sleeve(top, bottom, radius=0.09):
+    """An open tube around the left leg."""
+    grid, triangles = shapes.sheet((2 * np.pi, top - bottom), (20, 14))
+    around, height = grid[:, 0], grid[:, 1] + (top + bottom) / 2
+    return np.column_stack([HIP[0] + radius * np.cos(around), height, radius * np.sin(around)]), triangles
+
+
+def block(center, size):
+    vertices, triangles = shapes.box(size, (3, 6, 3))
+    return vertices + center, triangles
+
+
+def assembled(*parts):
+    """The mesh, and the number of each vertex's part."""
+    counts = [len(vertices) for vertices, _ in parts]
+    faces = [triangles + start for (_, triangles), start in zip(parts, np.cumsum([0, *counts]), strict=False)]
+    return np.concatenate([v for v, _ in parts]), np.concatenate(faces), np.repeat(np.arange(len(parts)), counts)
+
+
+def warp(before, after):
+    """The largest departure from a rigid motion."""
+    before, after = before - before.mean(axis=0), after - after.mean(axis=0)
+    return distances(Rotation.align_vectors(after, before)[0].apply(before), after).max()
+
+
+def bent(vertices, faces, by, **marks):
+    if by == "bones":
+        return deform(vertices, faces, [trunk(), *KNEE_BEND], **marks, **DRAFT)
+    return deform(vertices, faces, [trunk(), foot(translate=LIFT)], limbs=LEGS[:1], **marks, **DRAFT)
+
+
+@pytest.mark.parametrize("by", ["bones", "limbs"])
+def test_armour_and_what_hangs_on_it_stay_rigid_and_keep_the_flesh_in(by):
+    vertices, faces, part = assembled(walker(), sleeve(0.5, 0.22), block((0.22, 0.4, 0), (0.04, 0.4, 0.04)))
+    posed = bent(vertices, faces, by)
+    assert warp(vertices[part > 0], posed[part > 0]) < 1e-5
+    assert distances(posed, vertices)[part == 1].max() > 0.2
+    under = (part == 0) & (vertices[:, 0] > 0) & (np.abs(vertices[:, 1] - 0.35) < 0.1)
+    assert warp(vertices[under | (part == 1)], posed[under | (part == 1)]) < 0.01  # half the gap
+
+
+@pytest.mark.parametrize("by", ["bones", "limbs"])
+def test_a_stocking_over_the_knee_bends_with_it(by):
+    vertices, faces, part = assembled(walker(), sleeve(0.8, 0.25))
+    assert warp(vertices[part == 1], bent(vertices, faces, by)[part == 1]) > 0.05
+
+
+def test_marks_overrule_both_ways():
+    vertices, faces, part = assembled(walker(), sleeve(0.8, 0.25), sleeve(0.6, 0.3, radius=0.105))
+    one_vertex = np.arange(len(part)) == np.argmax(part == 1)
+    posed = bent(vertices, faces, "bones", rigid=one_vertex, soft=part == 2)
+    assert warp(vertices[part == 1], posed[part == 1]) < 1e-5
+    assert warp(vertices[part == 2], posed[part == 2]) > 1e-3
+
+
+@pytest.mark.parametrize("by", ["bones", "limbs"])
+def test_a_robots_knee_bends_and_its_plates_do_not(by):
+    pieces = [((0, 1.05, 0), (0, 1.5, 0), 0.19), (HIP, KNEE, 0.07), (KNEE, ANKLE, 0.06)]
+    vertices, faces, part = assembled(*(union([piece], 0.025) for piece in pieces), block((0.12, 0.05, 0), (0.1,) * 3))
+    posed = bent(vertices, faces, by)
+    assert max(warp(vertices[part == number], posed[part == number]) for number in (1, 2)) < 1e-5
+    assert warp(vertices[(part == 1) | (part == 2)], posed[(part == 1) | (part == 2)]) > 0.15
+    knees = []
+    for own in part == 1, part == 2:
+        before, after = vertices[own].mean(axis=0), posed[own].mean(axis=0)
+        turn = Rotation.align_vectors(posed[own] - after, vertices[own] - before)[0]
+        knees.append(after + turn.apply(KNEE - before))
+    assert distances(*knees) < 0.01
+
+
+def test_a_shell_that_a_handle_bends_is_not_frozen():
+    vertices, faces, part = assembled(walker(), block((0.2, 0.35, 0), (0.04, 0.25, 0.04)))
+    tip = Handle(center=(0.22, 0.47, 0), radius=0.035, translate=(0.1, 0, 0))
+    root = Handle(center=(0.22, 0.23, 0), radius=0.035)
+    posed = deform(vertices, faces, [trunk(), Handle(bone=[KNEE, ANKLE], radius=0.07), tip, root], **DRAFT)
+    assert warp(vertices[part == 1], posed[part == 1]) > 0.005
+
+
+def test_a_foot_lifts_off_the_base_that_it_is_sunk_into():
+    vertices, faces, part = assembled(walker(), block((0, -0.14, 0), (0.8, 0.2, 0.6)))
+    handles = [trunk(), foot(-1), foot(translate=(0, 0.1, 0.3))]
+    posed = deform(vertices, faces, [*handles, Handle(vertices=np.flatnonzero(part == 1))], **DRAFT)
+    assert distances(posed, vertices)[part == 1].max() < 1e-6
+    assert distances(posed[part == 0], deform(*walker(), handles, **DRAFT)).max() < 0.02
+
+
+def test_a_network_of_all_space_says_that_it_keeps_nothing_rigid():
+    vertices, faces = shapes.capsule()
+    settings = {"network": "invertible", "preset": "draft", "patches": 100, "steps": 0}
+    with pytest.warns(ImplicitArapWarning, match="no shell stays rigid"):
+        deform(vertices, faces, [Handle(vertices=[0, 1, 2])], rigid=np.ones(len(vertices)), **settings)
