@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import torch
 
-from .handles import Handle, checked_handles
+from .handles import Handle, carried_along, checked_handles
 from .limbs import Limb
 from .numerics.device import choose_device, fall_back, one_core_left_free
 from .patches.display import PatchMesh, patch_mesh, shown_patches
@@ -72,7 +72,7 @@ class Deformer:
         progress: Progress | None = None,
         **settings: Any,
     ) -> None:
-        chosen, listed = Settings.of(**settings), checked_handles(handles)
+        chosen, listed = Settings.of(**settings), carried_along(checked_handles(handles))
         marks = {"hidden": hidden, "separate": separate, "rigid": rigid, "soft": soft}
         pose_input = PoseInput.of(vertices, faces, limbs, mask=mask, stiffness=stiffness, **marks)
         self._start(pose_input, listed, chosen, progress or silent)
@@ -105,7 +105,7 @@ class Deformer:
         They depend on `handles` alone, unless this follows a `preview`, which it then refines, or `warm_start` asks
         to go on from the last pose, as the frames of an animation should.
         """
-        listed = checked_handles(handles)
+        listed = carried_along(checked_handles(handles))
         return self._guarded(lambda islands: islands.solve(listed, warm_start, progress or silent))
 
     def preview(self, handles: Iterable[Handle]) -> np.ndarray:
@@ -124,17 +124,17 @@ class Deformer:
 
     def _preview(self, handles: Iterable[Handle], only: np.ndarray | None) -> tuple[np.ndarray, bool]:
         """All vertices or `only` some, and whether more previews would change nothing that shows."""
-        listed = checked_handles(handles)
+        listed = carried_along(checked_handles(handles))
         return self._guarded(lambda islands: islands.preview(listed, only))
 
     def _prepare(self, handles: Iterable[Handle], progress: Progress) -> None:
         """Does ahead of time what the first preview or pose of these handles would wait for."""
-        listed = checked_handles(handles)
+        listed = carried_along(checked_handles(handles))
         self._guarded(lambda islands: islands.prepare(listed, progress))
 
     def _rigid_vertices(self, handles: Iterable[Handle], progress: Progress) -> np.ndarray:
         """(N,): which are on shells that these handles leave rigid."""
-        listed = checked_handles(handles)
+        listed = carried_along(checked_handles(handles))
         return self._guarded(lambda islands: islands.rigid_vertices(listed, progress))
 
     def _guarded(self, work: Callable[[Islands], Result]) -> Result:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import limits
-from .errors import InputError
+from .errors import InputError, warn
 from .numerics import rotations
 from .values import NUMBER, VECTOR, Form, checked_numbers, equal_fields
 
@@ -38,6 +38,7 @@ class Handle:
     position_only: only the centre is placed, and the surface turns freely about it.
     connected: a ball holds only the connected piece nearest its centre.
     attached: the handles that have this count as one between shells, so a figure of many parts stays in one piece.
+    follows: the name of a handle that carries this one, in each of translate, rotate and scale that it leaves out.
     """
 
     name: str = ""
@@ -53,6 +54,7 @@ class Handle:
     position_only: bool = False
     connected: bool = False
     attached: bool = False
+    follows: str | None = None
 
     def __post_init__(self) -> None:
         for field, form in _NUMBER_FIELDS.items():
@@ -93,8 +95,7 @@ class Handle:
         """Where the (N, 3) positions that this handle holds should go."""
         if self.targets is not None:
             return self.targets
-        pivot = self.center if self.bone is None else self.bone[0]
-        pivot = held.mean(axis=0) if pivot is None else pivot
+        pivot = held.mean(axis=0) if _pivot(self) is None else _pivot(self)
         return (held - pivot) @ self.linear.T + pivot + (0.0 if self.translate is None else self.translate)
 
     def holds_same_as(self, other: "Handle") -> bool:
@@ -129,8 +130,37 @@ class Handle:
                 raise self.error("has both targets and a motion. Remove its targets, or translate, rotate and scale.")
         if self.rotate is not None and len(self.rotate) == 4 and self.rotate[0] and not self.rotate[1:].any():
             raise self.error("rotates about an axis of length 0. Give the axis a direction.")
+        if self.follows is not None and not (isinstance(self.follows, str) and _pivot(self) is not None):
+            raise self.error("cannot follow as given. Give it a center, and in `follows` the name of a handle.")
         if np.linalg.det(self.stretch) <= 0:
             raise self.error("is scaled flat or mirrored, which would turn the shape inside out. Scale it above 0.")
+
+
+def _pivot(handle: Handle) -> Any:
+    return handle.center if handle.bone is None else handle.bone[0]
+
+
+def carried_along(handles: list[Handle]) -> list[Handle]:
+    """The same handles, with what each takes from the one that it `follows` stated as its own."""
+    named = {handle.name: handle for handle in handles}
+
+    def carried(handle: Handle, behind: tuple[str, ...]) -> Handle:
+        if handle.follows is None or handle.targets is not None:
+            return handle
+        if handle.follows in (*behind, handle.name):
+            raise handle.error(f"follows {handle.follows!r}, which in turn follows it. Remove one `follows`.")
+        if handle.follows not in named:
+            if handle.translate is None:
+                warn(f"Handle {handle.name!r} follows {handle.follows!r}, which is not there. Remove its `follows`.")
+            return handle
+        leader = carried(named[handle.follows], (*behind, handle.name))
+        if _pivot(leader) is None or leader.targets is not None:
+            raise handle.error(f"follows {leader.name!r}, which does not move about a center. Give that one a center.")
+        place = _pivot(handle)
+        motion = {"translate": leader.move(place[None])[0] - place, "rotate": leader.rotate, "scale": leader.scale}
+        return replace(handle, **{key: value for key, value in motion.items() if getattr(handle, key) is None})
+
+    return [carried(handle, ()) for handle in handles]
 
 
 def checked_handles(handles: Iterable[Handle]) -> list[Handle]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .binding.holding import held_vertices
-from .handles import Handle
+from .handles import Handle, carried_along
 from .shape.frame import bounds
 from .shape.mesh import chunks, subsample
 
@@ -114,7 +114,7 @@ def _handle_misses(
     rest: np.ndarray, posed: np.ndarray, faces: np.ndarray, handles: Iterable[Handle], diagonal: float
 ) -> np.ndarray:
     misses = [np.empty((0, 3))]
-    for handle in handles:
+    for handle in carried_along(list(handles)):
         if handle.position_only:
             continue
         if handle.points is not None:

@@ -13,7 +13,7 @@ from ..deformation.choice import solver_type
 from ..deformation.invertible.coupling import Coupling
 from ..deformation.space import SpaceSolver
 from ..errors import InputError
-from ..handles import Handle, checked_handles
+from ..handles import Handle, carried_along, checked_handles
 from ..limbs import Limb, checked_limbs
 from ..numerics.device import on_device
 from ..progress import Progress, silent
@@ -51,7 +51,7 @@ def deform_field(
     Handles of `vertices`, `mask` and `stiffness` refer to its vertices. The other arguments are those of `Deformer`.
     """
     chosen = _field_settings(settings)
-    handles = checked_handles(handles)
+    handles = carried_along(checked_handles(handles))
     report = progress or silent
     if not isinstance(field, Field):
         raise InputError("This is not a Field. Get one from load_field, fit_field or wrap_field.")

@@ -21,6 +21,7 @@ class Bones:
     ends: np.ndarray  # (B, 2, 3): head and tail
     radii: np.ndarray  # (B, 2)
     apexes: np.ndarray  # (B, 3), of the joint at the tail; zero for a ball joint
+    stiffnesses: np.ndarray  # (B, 2), of the joints
     limbs: np.ndarray  # (B,)
 
     @classmethod
@@ -29,7 +30,8 @@ class Bones:
         for number, limb in enumerate(limbs):
             for head, tail in pairwise(limb.joints):
                 apex = np.zeros(3) if tail.apex is None or tail is limb.joints[-1] else unit(tail.apex)
-                rows.append(([head.center, tail.center], [head.radius, tail.radius], apex, number))
+                ends, radii = [head.center, tail.center], [head.radius, tail.radius]
+                rows.append((ends, radii, apex, [head.stiffness, tail.stiffness], number))
         return cls(*map(np.array, zip(*rows, strict=True)))
 
     def __len__(self) -> int:

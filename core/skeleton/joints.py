@@ -57,6 +57,7 @@ class BallJoints:
         """
         is_root, is_tip = self.end == 0, (self.end == 1) & (self.other >= len(bones))
         play = tuning.JOINT_PLAY * np.select([is_root, is_tip], [tuning.ROOT_PLAY, tuning.TIP_PLAY], 1)
+        play *= bones.stiffnesses[self.bone, self.end]
         twist_share = np.where(is_tip, tuning.WRIST_TWIST, 1.0)
         for joint in np.flatnonzero(is_tip):  # a hand continues its bone, unless a handle beyond the wrist turns it
             part = components(len(centers), np.concatenate([np.delete(self.pairs, joint, axis=0), links]))

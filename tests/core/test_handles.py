@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from implicit_arap import Handle, InputError, limits
-from implicit_arap.handles import checked_handles
+from implicit_arap import Handle, ImplicitArapWarning, InputError, limits
+from implicit_arap.handles import carried_along, checked_handles
 
 BALL = {"center": [1, 0, 0], "radius": 2}
 HELD = np.array([[2.0, 0, 0], [2, 2, 0]])
@@ -89,3 +89,22 @@ def test_handles_without_a_name_get_their_number():
 def test_lists_that_are_refused(handles, complaint):
     with pytest.raises(InputError, match=complaint):
         checked_handles(handles)
+
+
+def test_a_follower_takes_what_it_does_not_state():
+    hips = Handle(name="hips", center=(0, 0, 0), radius=1, rotate=(0, 0, 90), translate=(0, 0, -1))
+    chest = Handle(name="chest", center=(0, 1, 0), radius=1, follows="hips")
+    head = Handle(name="head", center=(0, 2, 0), radius=1, follows="chest", rotate=(10, 0, 0))
+    hand = Handle(name="hand", center=(1, 1, 0), radius=1, follows="chest", translate=(0, 0, 0))
+    hand, head, chest, _ = carried_along([hand, head, chest, hips])
+    np.testing.assert_allclose(chest.move(HELD), hips.move(HELD), atol=1e-12)
+    np.testing.assert_allclose(head.center + head.translate, (-2, 0, -1), atol=1e-12)
+    assert (head.rotate.tolist(), hand.rotate.tolist(), hand.translate.tolist()) == ([10, 0, 0], [0, 0, 90], [0, 0, 0])
+
+
+def test_followers_without_a_leader_are_named():
+    one, other = Handle(name="a", follows="b", **BALL), Handle(name="b", follows="a", **BALL)
+    with pytest.raises(InputError, match="'b' follows 'a', which in turn"):
+        carried_along([one, other])
+    with pytest.warns(ImplicitArapWarning, match="'a' follows 'b', which is not there"):
+        carried_along([one])
