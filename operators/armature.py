@@ -5,7 +5,7 @@ import bpy
 from ..core.errors import InputError
 from ..scene.figure import meshes, selection
 from ..scene.figure.figure import Figure
-from ..scene.poses import library
+from ..scene.poses import handover, library
 from ..scene.rig import armature, bones
 from .running import Undoable
 
@@ -17,16 +17,19 @@ class IMPLICIT_ARAP_OT_use_armature(Undoable, bpy.types.Operator):
     bl_label = "Use Armature"
 
     def change(self, context: bpy.types.Context) -> None:
-        objects = selection.posable_meshes(context)
-        rig = armature.offered(context, objects[0])
+        rig = armature.offered(context, selection.chosen_meshes(context)[0])
+        objects = selection.posable_meshes(context, rig)
         if rig is None:
             raise InputError("No armature is selected. Select the mesh, and with Shift the armature inside it.")
         if rig.mode == "EDIT":
             rig.update_from_editmode()
             context.view_layer.update()
         with meshes.object_mode():
-            fit = bones.fit(Figure(objects), rig, armature.deform_bones(rig, None))
-            armature.link(objects, rig)
+            figure = Figure(objects, rig)
+            fit = bones.fit(figure, rig, armature.deform_bones(rig, None))
+            handover.take(figure, rig)
+        for empty in selection.offered_empties(context, objects):
+            empty.select_set(False)  # an import's stray ones, which Deform would make handles
         outside = f" The other {len(fit.outside)} are not in the flesh." if fit.outside else ""
         self.report({"INFO"}, f"{len(fit.pins)} bones of {rig.name!r} pose the mesh.{outside}")
 
@@ -42,4 +45,4 @@ class IMPLICIT_ARAP_OT_release_armature(Undoable, bpy.types.Operator):
         if not objects[0].implicit_arap.armature.object:
             raise InputError(f"{objects[0].name!r} uses no armature, so there is none to release.")
         with meshes.object_mode():
-            armature.release(list(dict.fromkeys([*objects, *library.posed_together(objects[0])])))
+            handover.give_back(list(dict.fromkeys([*objects, *library.posed_together(objects[0])])))

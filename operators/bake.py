@@ -1,20 +1,15 @@
 # mypy: disable-error-code="valid-type"
 """Baking animated handles to keyed shape keys."""
 
-from collections.abc import Generator
-
 import bpy
-import numpy as np
 
 from ..core import limits
-from ..core.errors import ImplicitArapError, InputError
-from ..core.process.jobs import Job
+from ..core.errors import InputError
 from ..core.progress import Progress
 from ..scene import live, undo
-from ..scene.engine import worker
 from ..scene.engine.activity import Steps
-from ..scene.figure import meshes, selection
-from ..scene.poses import animation, baked_keys, controls, library
+from ..scene.figure import meshes
+from ..scene.poses import animation, baked_keys, baking, library
 from ..scene.poses.request import PoseRequest
 from .running import Running
 
@@ -49,7 +44,7 @@ class IMPLICIT_ARAP_OT_bake(Running, bpy.types.Operator):
             self.report({"WARNING"}, caveat)
         now = scene.frame_current, scene.frame_subframe
         try:
-            poses = yield from _solve_frames(request, scene, frames, progress)
+            poses = yield from baking.solve_frames(request, scene, frames, progress)
         finally:
             scene.frame_set(now[0], subframe=now[1])
         with undo.step(), meshes.object_mode():
@@ -70,29 +65,3 @@ class IMPLICIT_ARAP_OT_bake(Running, bpy.types.Operator):
         if last < first:
             raise InputError(f"The range ends at frame {last}, before it starts at {first}. Swap the two.")
         return range(first, last + 1)
-
-
-def _solve_frames(
-    request: PoseRequest, scene: bpy.types.Scene, frames: range, progress: Progress
-) -> Generator[Job, None, list[list[np.ndarray]]]:
-    """Each frame's offsets for each mesh. A frame starts from the one before, which keeps the motion smooth."""
-    poses: list[list[np.ndarray]] = []
-    wound: dict[int, np.ndarray] = {}
-    solved = controls.NONE
-    for frame in frames:
-        if not all(selection.in_scene(obj) for bound in request.bindings for obj in (bound.mesh, bound.empty)):
-            raise ImplicitArapError("A mesh or handle left the scene during the bake. Nothing was written.")
-        scene.frame_set(frame)
-        now = request.controls_now(wound)
-        if now.same_pose(solved, request.figure.diagonal):
-            poses.append(poses[-1])
-            continue
-        if poses:  # the first frame fits the shape, and shows the engine's own stages
-            progress(f"Baking {len(frames)} frames", len(poses) / len(frames))
-        job = worker.client().solve(
-            request.input_mesh, now.handles, request.settings, limbs=now.limbs, warm_start=bool(poses), metrics=False
-        )
-        yield job
-        poses.append(request.figure.offsets(job.result()["vertices"]))
-        solved = now
-    return poses

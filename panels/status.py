@@ -44,7 +44,7 @@ def next_step(context: bpy.types.Context, objects: list[bpy.types.Object]) -> st
     bound = bindings.stored(objects)
     if joints.advice or placing.is_placing or len(bound) == 1:
         return None  # it is said further up, beside the limbs or the handles
-    if any(not empty.implicit_arap.owner for empty in selection.selected_empties(context)):
+    if any(not empty.implicit_arap.owner for empty in selection.offered_empties(context, objects)):
         return "Deform makes the selected empties handles."
     has_pose = bool(objects[0].implicit_arap.errors.device)
     if selection.armature_of(objects[0]):

@@ -15,6 +15,7 @@ from .engine.screen import redraw
 from .figure import groups, selection, watching
 from .handles import deleted
 from .live import idle
+from .rig import armature
 
 _DRAG_SECONDS, _LIVE_SECONDS, _QUIET_SECONDS = 0.002, 0.02, 0.2
 
@@ -32,6 +33,7 @@ def _scene_changed(scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> No
 
 def _scene_edited(scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
     if depsgraph.mode != "RENDER":
+        armature.note(depsgraph)
         groups.note(depsgraph)
         selection.stay_on_figure()
         _scene_changed(scene, depsgraph)

@@ -106,6 +106,9 @@ class ImplicitArapObject(bpy.types.PropertyGroup):
         name="Limb", description="The limb whose joints are shown. Double-click to rename it", min=0, options=set()
     )
     armature: PointerProperty(type=rig.ImplicitArapArmature, description="The armature that poses this mesh")
+    skin: CollectionProperty(
+        type=rig.ImplicitArapBoundBone, description="How each vertex group's bone stood when the first handle was bound"
+    )
     landmarks: IntVectorProperty(size=landmarks.COUNT, description="Vertices that tell if a transform gets applied")
     landmark_positions: FloatVectorProperty(size=(landmarks.COUNT, 3), description="Where the landmarks were")
     companions: CollectionProperty(type=ImplicitArapCompanion, description="The meshes last selected with this one")

@@ -5,7 +5,7 @@ import numpy as np
 
 from ...core import metrics
 from ...core.numerics import affine
-from ..figure import meshes, shape_keys, spaces
+from ..figure import meshes, shape_keys, skins, spaces
 from . import colours
 
 ATTRIBUTE = "ARAP Strain"
@@ -17,10 +17,11 @@ def switch(lead: bpy.types.Object, context: bpy.types.Context) -> None:
     """Follow a click on Show Strain."""
     companions = [entry.mesh for entry in lead.implicit_arap.companions if entry.mesh]
     with meshes.object_mode():
-        for obj in (lead, *companions):
-            if lead.implicit_arap.show_strain:
-                paint(obj)
-            elif obj.type == "MESH" and ATTRIBUTE in obj.data.color_attributes:
+        objects = [obj for obj in (lead, *companions) if obj.type == "MESH"]
+        if objects:
+            refresh(objects)
+        for obj in objects:
+            if not lead.implicit_arap.show_strain and ATTRIBUTE in obj.data.color_attributes:
                 obj.data.color_attributes.remove(obj.data.color_attributes[ATTRIBUTE])
     if context.area and context.area.type == "VIEW_3D":
         context.space_data.shading.color_type = "VERTEX" if lead.implicit_arap.show_strain else "MATERIAL"
@@ -28,15 +29,16 @@ def switch(lead: bpy.types.Object, context: bpy.types.Context) -> None:
 
 def refresh(objects: list[bpy.types.Object]) -> None:
     if objects[0].implicit_arap.show_strain:
-        for obj in objects:
-            paint(obj)
+        for obj, motions in zip(objects, skins.motions_of(objects, None), strict=True):
+            _paint(obj, motions)
 
 
-def paint(obj: bpy.types.Object) -> None:
+def _paint(obj: bpy.types.Object, motions: skins.Motions) -> None:
     """Colour `obj` by the strain of the pose it shows now."""
-    if obj.type != "MESH" or not obj.data.polygons or obj.data.library or obj.mode == "EDIT":
+    if not obj.data.polygons or obj.data.library or obj.mode == "EDIT":
         return
-    rest, posed = (affine.apply(spaces.world(obj), shape_keys.mixed(obj, posed=posed)) for posed in (False, True))
+    shapes, skin = [shape_keys.mixed(obj, posed=posed) for posed in (False, True)], skins.skin(obj, motions)
+    rest, posed = (affine.apply(spaces.world(obj), skin.apply(shape) if skin else shape) for shape in shapes)
     heat = colours.heat(metrics.strain(rest, posed, meshes.triangles(obj.data)), _SEVERE, _UNSTRAINED)
     attributes = obj.data.color_attributes
     if ATTRIBUTE not in attributes:

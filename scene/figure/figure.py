@@ -4,6 +4,7 @@ Figure space is the lead mesh's own space with its scale applied. Lengths and an
 sees, yet moving or turning the object changes no number, so the fitted shape stays valid.
 """
 
+import copy
 from functools import cached_property
 from typing import Any
 from weakref import WeakSet
@@ -18,20 +19,21 @@ from ...core.body.body import Body
 from ...core.errors import ImplicitArapError, InputError
 from ...core.numerics import affine
 from ...core.process.client import InputMesh
-from . import masks, meshes, mirrors, obstacles, selection, shape_keys, spaces
+from . import groups, masks, meshes, mirrors, obstacles, selection, shape_keys, skins, spaces
 
+_CHANGED = "The mesh changed while the engine worked. Nothing was written; click again."
 _with_body: "WeakSet[Figure]" = WeakSet()
 
 
 class Part:
-    """One mesh of a figure. Its rest shape is the Basis with the user's own shape keys mixed in."""
+    """One mesh of a figure. Its rest shape is the Basis with the user's own shape keys mixed in, before its skin."""
 
-    def __init__(self, obj: bpy.types.Object, matrix: np.ndarray, start: int) -> None:
+    def __init__(self, obj: bpy.types.Object, matrix: np.ndarray, motions: skins.Motions, start: int) -> None:
         self.object = obj
         self.matrix = matrix  # from the object's space to the figure's
-        self.rest = shape_keys.mixed(obj, posed=False)
-        if bad := np.count_nonzero(~np.isfinite(self.rest)):
-            raise InputError(f"{obj.name!r} has {bad:,} NaN or infinite coordinates. Delete or move those vertices.")
+        self.rest = _rest_shape(obj)
+        self.motions = motions
+        self.skin = skins.skin(obj, motions)
         self.triangles = meshes.triangles(obj.data)
         self.mirrors = mirrors.mirrors_of(obj, self.rest)
         self.span = slice(start, start + len(self.rest))  # its mirror images follow in the figure's arrays
@@ -56,6 +58,8 @@ class Part:
 
     def whole(self, points: np.ndarray) -> np.ndarray:
         """The mesh's `points` and their mirror images, in figure space."""
+        if self.skin:
+            points = self.skin.apply(points)
         for mirror in self.mirrors:
             image = affine.apply(mirror.reflection, points).reshape(-1, *self.rest.shape)
             image[:, mirror.seam] = points.reshape(image.shape)[:, mirror.seam]  # exactly, so the engine welds them
@@ -76,6 +80,8 @@ class Part:
             and np.array_equal(self.hidden, other.hidden)
             and self.is_separate == other.is_separate
             and _close([self.matrix], [other.matrix])
+            and skins.are_same(self.object, self.motions, other.motions)
+            and (not (self.skin and other.skin) or np.array_equal(self.skin.weights, other.skin.weights))
             and _close([m.reflection for m in self.mirrors], [m.reflection for m in other.mirrors])
             and all(
                 group in other.object.vertex_groups and np.array_equal(weights, other.weights(group))
@@ -85,7 +91,8 @@ class Part:
 
 
 class Figure:
-    def __init__(self, objects: list[bpy.types.Object]) -> None:
+    def __init__(self, objects: list[bpy.types.Object], rig: bpy.types.Object | None = None) -> None:
+        """The weights of the armature in use do not count, or those of a `rig` that is about to be."""
         for obj in objects:
             obstacles.require_posable(obj)
         self.objects = objects
@@ -93,8 +100,9 @@ class Figure:
         self.painted = _painted_groups(objects)
         self.parts: list[Part] = []
         start = 0
-        for obj, matrix in zip(objects, _matrices(objects), strict=True):
-            self.parts.append(part := Part(obj, matrix, start))
+        skinning = skins.motions_of(objects, rig or selection.armature_of(self.lead))
+        for obj, matrix, motions in zip(objects, _matrices(objects), skinning, strict=True):
+            self.parts.append(part := Part(obj, matrix, motions, start))
             start += part.copies * len(part.rest)
 
     @cached_property
@@ -187,10 +195,32 @@ class Figure:
         for part in self.parts:
             to_mesh = affine.compose(affine.inverse(part.matrix)[:3, :3])
             moved = affine.apply(to_mesh, posed[part.span] - self.vertices[part.span])
+            if part.skin:
+                moved = part.skin.offsets_before(moved)
             for mirror in part.mirrors:
                 mirror.keep_seam(moved)
             offsets.append(moved.astype(np.float32))
         return offsets
+
+    def remixed(self) -> "Figure":
+        """With the values that the user's shape keys have now, and all else as it was read. Itself if they are too."""
+        parts = [copy.copy(part) for part in self.parts]
+        for part in parts:
+            if len(part.object.data.vertices) != len(part.rest):
+                raise ImplicitArapError(_CHANGED)
+            part.rest = _rest_shape(part.object)
+        if all(np.array_equal(new.rest, old.rest) for new, old in zip(parts, self.parts, strict=True)):
+            return self
+        other = Figure.__new__(Figure)
+        other.objects, other.lead, other.painted, other.parts = self.objects, self.lead, self.painted, parts
+        return other
+
+    def remember(self) -> None:
+        """Call when handles or limbs are bound to it, so that it is read the same way again."""
+        selection.remember_together(self.objects)
+        for part in self.parts:
+            skins.keep(part.object, part.motions)
+            groups.follow_renames(part.object)
 
     def is_in_place(self) -> bool:
         """Whether the meshes are still as scaled, and as placed among each other, as when they were read."""
@@ -209,7 +239,7 @@ class Figure:
         if not all(selection.in_scene(obj) for obj in self.objects):
             raise ImplicitArapError("The mesh left the scene while the engine worked. Nothing was written.")
         if not self.same_as(Figure(self.objects)):
-            raise ImplicitArapError("The mesh changed while the engine worked. Nothing was written; click again.")
+            raise ImplicitArapError(_CHANGED)
 
     def _paint(self, groups: tuple[str, ...], unpainted: float) -> np.ndarray | None:
         if not any(groups):
@@ -221,6 +251,13 @@ class Figure:
         """From a value for each mesh, or one for each of its vertices."""
         pairs = zip(self.parts, values, strict=True)
         return _joined([np.tile(np.broadcast_to(value, len(part.rest)), part.copies) for part, value in pairs])
+
+
+def _rest_shape(obj: bpy.types.Object) -> np.ndarray:
+    rest = shape_keys.mixed(obj, posed=False)
+    if bad := np.count_nonzero(~np.isfinite(rest)):
+        raise InputError(f"{obj.name!r} has {bad:,} NaN or infinite coordinates. Delete or move those vertices.")
+    return rest
 
 
 def _matrices(objects: list[bpy.types.Object]) -> list[np.ndarray]:

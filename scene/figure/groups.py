@@ -11,6 +11,7 @@ def follow_renames(obj: bpy.types.Object) -> None:
     """A group is renamed if a new name stands in its place, and as many others around it."""
     data, names = obj.implicit_arap, obj.vertex_groups.keys()
     fields = [*((data, field) for field in _FIELDS), *((entry, "vertex_group") for entry in data.handles)]
+    fields += [(entry, "name") for entry in data.skin]
     if obj.library or not any(getattr(*field) for field in fields):
         return
     before = json.loads(data.group_names or "[]")

@@ -9,7 +9,7 @@ import bpy
 import numpy as np
 
 from ...core.numerics import affine
-from . import obstacles, shape_keys
+from . import shape_keys, spaces
 
 # Half the landmarks are the outermost vertices in these directions, which lean so that a box's corners do not tie.
 _DIRECTIONS = np.array(list(itertools.product((-1.0, 1.0), repeat=3))) + np.array([0.11, 0.07, 0.03])
@@ -46,4 +46,4 @@ def applied_transform(mesh: bpy.types.Object) -> np.ndarray | None:
         linear += np.outer(normal, np.cross(axes[0], axes[1])) / (np.sqrt(np.linalg.norm(normal)) or 1.0)
     is_exact = np.abs(before @ linear.T - after).max() <= 1e-5 * np.abs(now).max()
     matrix = affine.compose(linear, now.mean(axis=0) - linear @ then.mean(axis=0))
-    return matrix if is_exact and obstacles.is_invertible(matrix) else None
+    return matrix if is_exact and spaces.is_invertible(matrix) else None

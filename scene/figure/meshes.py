@@ -43,6 +43,16 @@ def weights(obj: bpy.types.Object, *names: str) -> np.ndarray:
     return values
 
 
+def memberships(obj: bpy.types.Object) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The vertex, the group and the weight of each entry in any vertex group."""
+    rows = [
+        (index, each.group, each.weight) for index, vertex in enumerate(obj.data.vertices) for each in vertex.groups
+    ]
+    table = np.reshape(rows, (-1, 3))
+    vertices, groups, values = table[table[:, 1] < len(obj.vertex_groups)].T
+    return vertices.astype(int), groups.astype(int), values
+
+
 def selected_vertices(mesh: bpy.types.Mesh) -> np.ndarray:
     selected = np.empty(len(mesh.vertices), bool)
     mesh.vertices.foreach_get("select", selected)

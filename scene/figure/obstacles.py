@@ -5,13 +5,15 @@ import numpy as np
 
 from ...core import limits
 from ...core.errors import ImplicitArapError, InputError
-from . import meshes, shape_keys
+from . import meshes, shape_keys, skins, spaces
 
 FORMAT_VERSION = 3
 # Those that can carry a part of the surface far off. Others smooth or detail it where it is.
 _DISPLACING = {"CAST", "CURVE", "HOOK", "LAPLACIANDEFORM", "LATTICE", "MESH_CACHE", "MESH_DEFORM", "SIMPLE_DEFORM"}
 _DISPLACING |= {"NODES", "SHRINKWRAP", "SURFACE_DEFORM", "WARP", "WAVE"}
 _VISIBLE_SHIFT = 0.02  # of the diagonal
+_BOUND_AT_REST = "Set it to Rest Position while you pose, or click Use Armature."
+_BOUND_POSED = "Go back to the frame or pose in which you placed them, or remove them all and place new ones."
 
 
 def require_posable(obj: bpy.types.Object) -> None:
@@ -41,7 +43,7 @@ def refusal(obj: bpy.types.Object) -> str | None:
         return f"{name} has absolute shape keys, which a pose cannot be mixed with. Tick Relative in its Shape Keys."
     if obj.use_dynamic_topology_sculpting:
         return f"{name} is in Dyntopo, which drops shape keys. Switch Dyntopo off."
-    if not is_invertible(np.array(obj.matrix_world)):
+    if not spaces.is_invertible(np.array(obj.matrix_world)):
         return f"{name} is scaled flat. Give it a scale other than 0 on every axis."
     return None
 
@@ -53,21 +55,25 @@ def caveats(objects: list[bpy.types.Object]) -> list[str]:
 
 def armature_caveats(objects: list[bpy.types.Object]) -> list[str]:
     """Cheap enough for a panel to ask. The armature in use is left out, since its modifiers get switched off."""
-    skinning = [obj.parent for obj in objects if obj.parent_type == "ARMATURE"]
-    for obj in objects:
-        modifiers = [each for each in obj.modifiers if each.type == "ARMATURE" and each.show_viewport]
-        skinning += [each.object for each in modifiers if obj.vertex_groups or each.use_bone_envelopes]
+    used, found = objects[0].implicit_arap.armature.object, {}
+    for obj, motions in zip(objects, skins.motions_of(objects, used), strict=True):
+        for rig in skins.moving(obj):
+            if rig != skins.armature(obj):
+                has_moved, is_bound_posed = _is_posed(rig), False
+            else:
+                has_moved = not skins.are_same(obj, motions, skins.present(obj, rig))
+                is_bound_posed = not skins.are_same(obj, motions, {})
+            if has_moved and rig != used:
+                found[rig] = _BOUND_POSED if is_bound_posed else _BOUND_AT_REST
     return [
-        f"The armature {armature.name!r} moves the mesh after the shape key, away from the handles. "
-        "Set it to Rest Position while you pose, or click Use Armature."
-        for armature in dict.fromkeys(skinning)
-        if armature != objects[0].implicit_arap.armature.object and _is_posed(armature)
+        f"The armature {rig.name!r} moves the mesh after the shape key, away from the handles. {remedy}"
+        for rig, remedy in found.items()
     ]
 
 
 def explained(error: ImplicitArapError, objects: list[bpy.types.Object]) -> str:
     """The error's text. If something missed the mesh, with why that may not be where it is shown."""
-    if not any(words in str(error) for words in ("holds nothing", "outside the mesh")):
+    if not objects or not any(words in str(error) for words in ("holds nothing", "outside the mesh")):
         return str(error)
     return " ".join([str(error), *(armature_caveats(objects) or _modifier_caveats(objects, if_in_doubt=True))])
 
@@ -76,10 +82,6 @@ def handle_caveats(empty: bpy.types.Object) -> list[str]:
     if empty.visible_get() or empty.hide_get() or not (empty.constraints or empty.animation_data):
         return []
     return [f"Blender may skip the animation and constraints of {empty.name!r} while it is disabled. Show it again."]
-
-
-def is_invertible(matrix: np.ndarray) -> bool:
-    return bool(np.isfinite(matrix).all() and np.linalg.matrix_rank(matrix[:3, :3].astype(np.float32)) == 3)
 
 
 def _modifier_caveats(objects: list[bpy.types.Object], *, if_in_doubt: bool) -> list[str]:
@@ -104,14 +106,16 @@ def _is_displaced(obj: bpy.types.Object) -> bool | None:
     result = obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
     if obj.mode == "EDIT" or len(result.vertices) != len(obj.data.vertices):
         return None
-    before = shape_keys.mixed(obj, posed=True)
+    before, rig = shape_keys.mixed(obj, posed=True), skins.armature(obj)
+    if rig and (skin := skins.skin(obj, skins.present(obj, rig))):
+        before = skin.apply(before)
     return bool(
         np.abs(meshes.positions(result) - before).max() > _VISIBLE_SHIFT * np.linalg.norm(np.ptp(before, axis=0))
     )
 
 
-def _is_posed(armature: bpy.types.Object | None) -> bool:
-    if not armature or not armature.pose or armature.data.pose_position == "REST":
+def _is_posed(armature: bpy.types.Object) -> bool:
+    if armature.data.pose_position == "REST":
         return False
     bones = [bone for bone in armature.pose.bones if bone.bone.use_deform]
     return not np.allclose([bone.matrix for bone in bones], [bone.bone.matrix_local for bone in bones], atol=1e-4)

@@ -5,20 +5,27 @@ from collections.abc import Iterable
 import bpy
 
 from ...core.errors import InputError
-from . import obstacles
+from . import attachments, obstacles
 
 _last_active: tuple[int, int] | None = None  # the session ids, which outlast undo, of that object and of its mesh
 
 
 def lead_mesh(context: bpy.types.Context) -> bpy.types.Object | None:
-    """The active mesh or the active handle's or armature's, unless it has no handles and a selected mesh has."""
-    objects = context.view_layer.objects
-    named = [_mesh_of(obj) for obj in (objects.active, *objects.selected) if obj]
+    """The active mesh or the active handle's or armature's, unless a selected one has more claim, such as handles."""
+    objects, rigs = context.view_layer.objects, _selected_armatures(context)
+    active = objects.active
+    named = [_mesh_of(obj) for obj in (active, *objects.selected) if obj]
     candidates = [obj for obj in named if obj and in_scene(obj)]
-    if objects.active in candidates and not objects.active.select_get():
-        candidates = candidates[:1]  # a script has made it active without clearing the selection
-    driven = (obj for obj in candidates if obj.implicit_arap.handles or armature_of(obj))
-    return next(driven, candidates[0] if candidates else None)
+    if active in candidates and not active.select_get():  # a script has made it active, or an importer left it so
+        rigged = [obj for obj in candidates if rigs & {*attachments.armatures(obj)}]
+        candidates = rigged if rigged and active not in rigged else [active]
+
+    def doubts(obj: bpy.types.Object) -> tuple[bool, ...]:
+        is_driven = obj.implicit_arap.handles or armature_of(obj)
+        is_anothers = active in rigs and _belongs_elsewhere(obj, {active}, rigs)
+        return is_anothers, not is_driven, not obj.data.polygons, attachments.carrier(obj) is not None
+
+    return min(candidates, key=doubts, default=None)
 
 
 def armature_of(mesh: bpy.types.Object) -> bpy.types.Object | None:
@@ -27,8 +34,11 @@ def armature_of(mesh: bpy.types.Object) -> bpy.types.Object | None:
     return armature if in_scene(armature) else None
 
 
-def chosen_meshes(context: bpy.types.Context) -> list[bpy.types.Object]:
-    """The selected meshes. While only handles are selected, the meshes that were last posed together."""
+def chosen_meshes(context: bpy.types.Context, rig: bpy.types.Object | None = None) -> list[bpy.types.Object]:
+    """The selected meshes. While only handles are selected, the meshes that were last posed together.
+
+    Left out are those that follow a bone of the armature in use, or of a `rig` that is about to be.
+    """
     lead = lead_mesh(context)
     if lead is None:
         raise InputError("No mesh is selected. Select the mesh to pose.")
@@ -36,13 +46,21 @@ def chosen_meshes(context: bpy.types.Context) -> list[bpy.types.Object]:
         others = [obj for obj in context.view_layer.objects.selected if obj.type == "MESH" and obj.data.polygons]
     else:
         others = [entry.mesh for entry in lead.implicit_arap.companions if in_scene(entry.mesh)]
-    return [lead, *sorted((obj for obj in others if obj != lead), key=lambda obj: obj.name)]
+    rig, rigs = rig or armature_of(lead), _selected_armatures(context)
+    own = {rig, *attachments.armatures(lead)} - {None}
+
+    def belongs(obj: bpy.types.Object) -> bool:
+        carrier = attachments.carrier(obj)
+        is_left_to_bone = carrier and (carrier == rig or obstacles.refusal(obj))
+        return obj != lead and not is_left_to_bone and not (own & rigs and _belongs_elsewhere(obj, own, rigs))
+
+    return [lead, *sorted(filter(belongs, others), key=lambda obj: obj.name)]
 
 
-def posable_meshes(context: bpy.types.Context) -> list[bpy.types.Object]:
+def posable_meshes(context: bpy.types.Context, rig: bpy.types.Object | None = None) -> list[bpy.types.Object]:
     """`chosen_meshes` for an operator: with current matrices, and refused before any mode is left."""
     context.view_layer.update()  # a script may have moved an empty since the last one
-    objects = chosen_meshes(context)
+    objects = chosen_meshes(context, rig)
     for obj in objects:
         obstacles.require_posable(obj)
     return objects
@@ -50,6 +68,16 @@ def posable_meshes(context: bpy.types.Context) -> list[bpy.types.Object]:
 
 def selected_empties(context: bpy.types.Context) -> list[bpy.types.Object]:
     return [obj for obj in context.view_layer.objects.selected if obj.type == "EMPTY"]
+
+
+def offered_empties(context: bpy.types.Context, objects: list[bpy.types.Object]) -> list[bpy.types.Object]:
+    """The selected empties that may become handles: none on the figure's bones, or selected along with its rig."""
+    if not (empties := selected_empties(context)):
+        return []
+    own, rigs = {rig for obj in objects for rig in attachments.armatures(obj)}, _selected_armatures(context)
+    along = rigs if own & rigs else set()
+    free = [empty for empty in empties if attachments.carrier(empty) not in own | rigs]
+    return [empty for empty in free if not any(attachments.is_part_of(empty, rig) for rig in along)]
 
 
 def highlighted_index(data: bpy.types.PropertyGroup) -> int:
@@ -120,6 +148,16 @@ def collection_for_new(wanted: Iterable[bpy.types.Collection]) -> bpy.types.Coll
     return next(usable, scene.collection)
 
 
+def _selected_armatures(context: bpy.types.Context) -> set[bpy.types.Object]:
+    return {obj for obj in context.view_layer.objects.selected if obj and obj.type == "ARMATURE"}
+
+
+def _belongs_elsewhere(obj: bpy.types.Object, own: set[bpy.types.Object], selected: set[bpy.types.Object]) -> bool:
+    """Whether the mesh is of another character, which is selected with its armature."""
+    rigs = {*attachments.armatures(obj)}
+    return bool(rigs & selected and not rigs & own)
+
+
 def _is_among(obj: bpy.types.Object, objects: bpy.types.bpy_prop_collection) -> bool:
     return objects.get(obj.name) == obj or obj in objects.values()  # a linked object may have the same name
 
@@ -132,6 +170,6 @@ def _mesh_of(obj: bpy.types.Object) -> bpy.types.Object | None:
     if obj.type != "ARMATURE":
         return obj if obj.type == "MESH" else obj.implicit_arap.owner
     objects = bpy.context.view_layer.objects
-    if any(other.type == "MESH" for other in objects.selected):
+    if any(other.type == "MESH" and attachments.carrier(other) != obj for other in objects.selected):
         return None  # one armature may pose several figures, and a selected mesh says which is meant
     return next((other for other in objects if other.type == "MESH" and armature_of(other) == obj), None)

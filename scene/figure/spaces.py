@@ -17,3 +17,7 @@ def world(obj: bpy.types.Object) -> np.ndarray:
 def relative(obj: bpy.types.Object, to: bpy.types.Object) -> np.ndarray:
     """From the space of `obj` to that of `to`."""
     return affine.inverse(world(to)) @ world(obj)
+
+
+def is_invertible(matrix: np.ndarray) -> bool:
+    return bool(np.isfinite(matrix).all() and np.linalg.matrix_rank(matrix[:3, :3].astype(np.float32)) == 3)

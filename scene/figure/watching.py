@@ -5,23 +5,27 @@ from contextlib import contextmanager
 
 import bpy
 
+from . import skins
 from .figure import Figure
 
 revision = 0  # counts changes to the scene of any kind
 _figure: Figure | None = None
 _is_stale = False
 _is_writing = False
+_was_bound = False
 
 
 def figure_of(objects: list[bpy.types.Object]) -> Figure:
     """The same object as last time, for as long as the meshes are the same."""
-    global _figure, _is_stale
+    global _figure, _is_stale, _was_bound
+    is_bound = skins.is_bound(objects)
+    _is_stale |= _was_bound and not is_bound  # its skin follows the bones again
     if _figure is None or _figure.objects != objects:
         _figure = Figure(objects)
     elif _is_stale or not _figure.is_in_place():
         fresh = Figure(objects)
         _figure = _figure if _figure.same_as(fresh) else fresh
-    _is_stale = False
+    _is_stale, _was_bound = False, is_bound
     return _figure
 
 

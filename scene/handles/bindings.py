@@ -13,7 +13,7 @@ from mathutils import Matrix
 from ...core.body.closest import closest_point
 from ...core.errors import InputError
 from ...core.numerics import affine
-from ..figure import landmarks, obstacles, selection, spaces, surface
+from ..figure import landmarks, obstacles, selection, skins, spaces, surface
 from ..figure.figure import Figure
 from . import deltas, turns
 
@@ -40,7 +40,7 @@ class Binding:
 
 
 def bound_now(mesh: bpy.types.Object, empty: bpy.types.Object, rest: np.ndarray, size: float) -> Binding:
-    if not obstacles.is_invertible(rest):
+    if not spaces.is_invertible(rest):
         raise InputError(f"The empty {empty.name!r} is scaled flat. Give it a scale other than 0 on every axis.")
     return Binding(mesh, empty, rest, turns.stated(empty), empty.rotation_mode, size)
 
@@ -140,6 +140,7 @@ def tidy(mesh: bpy.types.Object) -> None:
             store(_read(entry, applied))
         for limb in data.limbs:
             limb.carry(applied)
+        skins.carry(mesh, applied)
     landmarks.record(mesh)
     bpy.context.view_layer.update()
 

@@ -9,7 +9,7 @@ from mathutils import Matrix
 from ...core import limits
 from ...core.errors import InputError
 from ...core.numerics import affine
-from ..figure import meshes, selection, spaces, surface
+from ..figure import meshes, spaces, surface
 from ..figure.figure import Figure
 from . import bindings
 from .bindings import Binding
@@ -131,5 +131,5 @@ def _new_empty(mesh: bpy.types.Object, name: str) -> bpy.types.Object:
 
 def _store(figure: Figure, binding: Binding) -> None:
     bindings.store(binding)
-    selection.remember_together(figure.objects)
+    figure.remember()
     bpy.context.view_layer.update()

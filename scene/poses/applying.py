@@ -35,7 +35,8 @@ def apply(objects: list[bpy.types.Object]) -> None:
     placements.note_applied(figure.lead)
     for part in figure.parts:
         linear = part.matrix[:3, :3]
-        _make_rest(part, affine.inverse(part.matrix)[:3, :3] @ rotations[part.span] @ linear)
+        turns = affine.inverse(part.matrix)[:3, :3] @ rotations[part.span] @ linear
+        _make_rest(part, part.skin.turns_before(turns) if part.skin else turns)
         landmarks.record(part.object)
     _rebind(figure.lead, rests)
     library.show_measures(objects, None)

@@ -84,5 +84,6 @@ def _checksum(figure: Figure) -> list[int]:
     if figure not in _checksums:
         mesh = figure.input_mesh
         arrays = [*(part.rest for part in figure.parts), mesh.mask, mesh.stiffness, mesh.hidden, mesh.separate]
+        arrays += [part.skin.matrices for part in figure.parts if part.skin]
         _checksums[figure] = [0 if array is None else zlib.crc32(np.ascontiguousarray(array).data) for array in arrays]
     return _checksums[figure]

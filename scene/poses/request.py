@@ -3,7 +3,6 @@
 from typing import Any
 
 import bpy
-import numpy as np
 
 from ..engine.settings import engine_settings
 from ..figure import meshes, obstacles, selection, shape_keys
@@ -11,7 +10,6 @@ from ..figure.figure import Figure
 from ..handles import bindings, following
 from ..rig import armature, bones
 from . import controls, library, placements
-from .controls import Controls
 
 _ERRORS = ("volume", "area", "EL", "FA", "handle_max")
 
@@ -23,11 +21,13 @@ class PoseRequest:
         objects = selection.posable_meshes(context)
         with meshes.object_mode():
             self.figure = Figure(objects)
-            self._newcomers = bindings.newcomers(self.figure, selection.selected_empties(context))
+            self._newcomers = bindings.newcomers(self.figure, selection.offered_empties(context, objects))
             self.bindings = bindings.stored(objects) + self._newcomers
             self.input_mesh = self.figure.input_mesh
             has_any = self.bindings or controls.has_controls(objects)
-            self.controls = self.controls_now() if has_any or needs_handles else controls.NONE
+            self.controls = (
+                controls.controls_of(self.figure, self.bindings) if has_any or needs_handles else controls.NONE
+            )
         self.handles, self.limbs = self.controls
         # Now, since the handles may move on while the engine works.
         self._digest = self.controls.digest(self.figure)
@@ -36,9 +36,6 @@ class PoseRequest:
         self.caveats = obstacles.caveats(objects) + bones.caveats(self.figure)
         self.caveats += [caveat for bound in self.bindings for caveat in obstacles.handle_caveats(bound.empty)]
         self.caveats += following.ignored_turns(self.bindings)
-
-    def controls_now(self, wound: dict[int, np.ndarray] | None = None) -> Controls:
-        return controls.controls_of(self.figure, self.bindings, wound)
 
     def commit(self) -> None:
         """Keep the new bindings, unless the meshes have changed since they were read. Needs Object Mode."""
@@ -49,7 +46,7 @@ class PoseRequest:
         for binding in self._newcomers:
             if selection.in_scene(binding.empty):
                 bindings.store(binding)
-        selection.remember_together(self.figure.objects)
+        self.figure.remember()
         armature.stop_skinning(self.figure.objects)
 
     def write(self, result: dict[str, Any], warnings: list[str], *, new_key: bool) -> str:

@@ -1,5 +1,6 @@
 """The link from a figure to the armature that poses it."""
 
+import json
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from mathutils import Matrix
 from ...core.errors import InputError
 from ...core.numerics import affine
 from ...core.rigging import kinematics
-from ..figure import obstacles, selection, shape_keys, spaces
+from ..figure import attachments, obstacles, selection, shape_keys, spaces
 from . import identities
 
 _SWITCHES = {"VIEWPORT": "show_viewport", "RENDER": "show_render"}
@@ -26,13 +27,11 @@ class Bones(NamedTuple):
 
 
 def offered(context: bpy.types.Context, mesh: bpy.types.Object) -> bpy.types.Object | None:
-    """The selected armature, or else the one that the mesh is rigged to."""
-    objects = context.view_layer.objects
-    rigged = [modifier.object for modifier in mesh.modifiers if modifier.type == "ARMATURE"]
-    if mesh.parent_type == "ARMATURE":
-        rigged.append(mesh.parent)
-    selected = sorted(objects.selected, key=lambda obj: obj != objects.active)
-    return next((obj for obj in [*selected, *rigged] if selection.in_scene(obj) and obj.type == "ARMATURE"), None)
+    """The selected armature, or else the one that the mesh is weighted to. Of several, the active one or its own."""
+    objects, own = context.view_layer.objects, attachments.armatures(mesh)
+    selected = sorted(objects.selected, key=lambda obj: (obj != objects.active, obj not in own))
+    found = [*selected, *attachments.skinning(mesh)]
+    return next((obj for obj in found if selection.in_scene(obj) and obj.type == "ARMATURE"), None)
 
 
 def link(objects: list[bpy.types.Object], armature: bpy.types.Object) -> None:
@@ -59,6 +58,10 @@ def release(objects: list[bpy.types.Object], keep: bpy.types.Object | None = Non
     for obj in objects:
         stored = obj.implicit_arap.armature
         changes = stored.changes if selection.in_scene(armature) else stored.changes & {"PARENT"}
+        if "OBJECT" in changes:
+            _follow_bone_names(obj, armature)
+            for modifier in _modifiers(obj, None):
+                modifier.object = armature
         for modifier in _modifiers(obj, armature):
             for change in changes & _SWITCHES.keys():
                 setattr(modifier, _SWITCHES[change], True)
@@ -69,13 +72,16 @@ def release(objects: list[bpy.types.Object], keep: bpy.types.Object | None = Non
         elif obj.parent == armature and "PARENT" in changes:
             world = Matrix(spaces.world(obj))
             obj.parent, obj.matrix_world = None, world
-        stored.object, stored.changes = None, set()
+        stored.object, stored.changes, stored.bone_names = None, set(), ""
         stored.bound.clear()
     objects[0].update_tag()
 
 
 def stop_skinning(objects: list[bpy.types.Object]) -> None:
-    """Switch off whatever would let the armature move the meshes a second time, by their weights."""
+    """Switch off whatever would let the armature move the meshes a second time, by their weights.
+
+    Exporters write a skin even for a modifier that is off, so it also loses its armature.
+    """
     if not (armature := selection.armature_of(objects[0])):
         return
     for obj in objects:
@@ -85,6 +91,10 @@ def stop_skinning(objects: list[bpy.types.Object]) -> None:
                 if getattr(modifier, switch):
                     setattr(modifier, switch, False)
                     stored.changes |= {change}
+            modifier.object = None
+            stored.changes |= {"OBJECT"}
+            identities.stamp(armature)
+            _follow_bone_names(obj, armature)
         if obj.parent == armature and obj.parent_type == "ARMATURE":
             _set_parent_type(obj, "OBJECT")
             stored.changes |= {"PARENT_TYPE"}
@@ -92,11 +102,22 @@ def stop_skinning(objects: list[bpy.types.Object]) -> None:
 
 def require_unattached(objects: list[bpy.types.Object], armature: bpy.types.Object) -> None:
     for obj in objects:
-        if obj.parent == armature and obj.parent_type == "BONE":
+        if attachments.carrier(obj) == armature:
             raise InputError(
-                f"{obj.name!r} follows its parent, the bone {obj.parent_bone!r}, and would move twice. "
-                "Leave it out of the selection, or clear its parent."
+                f"{obj.name!r} follows a bone of {armature.name!r} already, and would move twice. "
+                "Select a mesh that is not a bone's child, or clear its parent."
             )
+
+
+def note(depsgraph: bpy.types.Depsgraph) -> None:
+    """Blender renames a vertex group with its bone only through a modifier that has the armature."""
+    if not depsgraph.id_type_updated("ARMATURE"):
+        return
+    for lead in depsgraph.scene.objects:
+        if lead.type == "MESH" and (rig := selection.armature_of(lead)) and rig.mode != "EDIT":
+            for obj in [lead, *(entry.mesh for entry in lead.implicit_arap.companions if entry.mesh)]:
+                if "OBJECT" in obj.implicit_arap.armature.changes and not obj.library:
+                    _follow_bone_names(obj, rig)
 
 
 def deform_bones(rig: bpy.types.Object, lead: bpy.types.Object | None) -> Bones:
@@ -173,6 +194,18 @@ def _matrices(bones: Any, name: str) -> np.ndarray:
     flat = np.empty(16 * len(bones), np.float32)
     bones.foreach_get(name, flat)
     return flat.reshape(-1, 4, 4).swapaxes(1, 2).astype(np.float64)
+
+
+def _follow_bone_names(obj: bpy.types.Object, rig: bpy.types.Object) -> None:
+    stored, groups = obj.implicit_arap.armature, obj.vertex_groups
+    before = json.loads(stored.bone_names or "{}")
+    now = {key: bone.name for key, bone in identities.by_key(rig.pose.bones).items()}
+    if now == before:
+        return
+    renamed = [(groups[old], now[key]) for key, old in before.items() if now.get(key, old) != old and old in groups]
+    for group, name in renamed * 2:  # a swapped name is free only the second time
+        group.name = name
+    stored.bone_names = json.dumps(now)
 
 
 def _modifiers(obj: bpy.types.Object, armature: bpy.types.Object | None) -> list[bpy.types.Modifier]:

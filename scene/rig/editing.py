@@ -16,7 +16,7 @@ from ...core.rigging import ends, joints
 from ...core.rigging.limbs import aligned, coincide, moved, named_after, transformed
 from ...core.rigging.tracking import Tracker
 from ...core.shape.mesh import lengths, unit
-from ..figure import obstacles, pointer, selection, surface
+from ..figure import obstacles, pointer, surface
 from ..figure.figure import Figure
 from ..handles import bindings, conversion, editing, symmetry
 from ..handles.bindings import Binding
@@ -69,7 +69,7 @@ def add(figure: Figure, limb: Limb) -> str:
     limbs.write(figure, data.limbs.add(), limb)
     data.active_limb, data.version = len(data.limbs) - 1, obstacles.FORMAT_VERSION
     data.limbs[-1].active_joint = 1
-    selection.remember_together(figure.objects)
+    figure.remember()
     touch(data)
     return f"Added {limb.name!r}. Its end has the handle {end.name if end else data.handles[-1].empty.name!r}.{notes}"
 

@@ -96,6 +96,7 @@ class ImplicitArapArmature(bpy.types.PropertyGroup):
         type=ImplicitArapBoundBone, description="Where the bones stood at Apply Pose, which is their rest since"
     )
     is_bound_locally: BoolProperty(description="Those are local poses. Format 2 has them in the armature's space")
+    bone_names: StringProperty(description="The bones' names by their keys, as JSON, while the modifier is cleared")
     changes: EnumProperty(
         description="What was changed on this mesh for the armature's sake, and is put back on release",
         items=(
@@ -103,6 +104,7 @@ class ImplicitArapArmature(bpy.types.PropertyGroup):
             ("RENDER", "Render", "Its Armature modifier was switched off for renders"),
             ("PARENT_TYPE", "Parent Type", "Its parent type was Armature"),
             ("PARENT", "Parent", "It was made the armature's child"),
+            ("OBJECT", "Object", "Its Armature modifier's object was cleared"),
         ),
         options={"ENUM_FLAG"},
     )
