@@ -1,6 +1,8 @@
+# mypy: disable-error-code="valid-type"
 """Posing by an armature's bones."""
 
 import bpy
+from bpy.props import EnumProperty, StringProperty
 
 from ..core.errors import InputError
 from ..scene.figure import meshes, selection
@@ -30,8 +32,30 @@ class IMPLICIT_ARAP_OT_use_armature(Undoable, bpy.types.Operator):
             handover.take(figure, rig)
         for empty in selection.offered_empties(context, objects):
             empty.select_set(False)  # an import's stray ones, which Deform would make handles
-        outside = f" The other {len(fit.outside)} are not in the flesh." if fit.outside else ""
+        outside = f" The panel lists the {len(fit.left_out)} that are left out." if fit.left_out else ""
         self.report({"INFO"}, f"{len(fit.pins)} bones of {rig.name!r} pose the mesh.{outside}")
+
+
+class IMPLICIT_ARAP_OT_choose_bone(Undoable, bpy.types.Operator):
+    """Overrule whether this bone holds flesh, or leave that to its weights and its place again"""
+
+    bl_idname = "implicit_arap.choose_bone"
+    bl_label = "Choose Bone"
+
+    bone: StringProperty(name="Bone", description="The name of a deform bone of the armature in use")
+    choice: EnumProperty(
+        name="Choice",
+        description="Whether the bone holds flesh",
+        items=(
+            ("AUTO", "Automatic", "Its weights decide, or else the hierarchy and its place"),
+            ("USE", "Use", "It holds the flesh that it lies in, or else the nearest"),
+            ("LEAVE_OUT", "Leave Out", "It holds nothing, and only carries its children"),
+        ),
+    )
+
+    def change(self, context: bpy.types.Context) -> None:
+        counts = None if self.choice == "AUTO" else self.choice == "USE"
+        bones.choose(selection.posable_meshes(context)[0], self.bone, counts)
 
 
 class IMPLICIT_ARAP_OT_release_armature(Undoable, bpy.types.Operator):

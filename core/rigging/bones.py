@@ -1,21 +1,19 @@
-"""An armature's bones as handles: which of them lie in a body, how thick they are there, and how a pose moves them."""
+"""An armature's bones as handles, and how a pose moves them."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from itertools import compress, groupby
 
 import numpy as np
 
-from ..body import directions
 from ..body.body import Body
 from ..errors import InputError
 from ..handles import Handle
 from ..numerics import rotations
 from ..shape.mesh import lengths
+from .fitting import Fitting, Reason, Weights
+from .hierarchy import parents_first
 
 NOISE = 2e-5  # what single-precision matrices leave of no motion, in diagonals and radians
-_STATIONS = 9  # along a bone
-_FEWEST_INSIDE = 3
-_SHALLOW = 0.15  # of a part's thickness: a bone with less over it lies on the skin
 _POSED = 0.25  # of its length: a bone that is left out and moves further than this on its own is missed
 
 
@@ -24,23 +22,42 @@ class BoneFit:
     """How bones lie in the rest shape."""
 
     names: list[str]
-    ends: np.ndarray  # (B, 2, 3)
-    pins: dict[str, Handle]  # of the bones in the flesh, parents first
+    ends: np.ndarray  # (B, 2, 3), as given
+    tree: np.ndarray  # (B,): the row of each one's parent, or -1
+    left_out: dict[str, Reason]
+    pins: dict[str, Handle]  # of the bones that count, parents first
     rows: list[int]  # for each of those, its place in `names`
     parents: list[int]  # and the number of its nearest ancestor among them, or else 0
 
     @property
-    def outside(self) -> list[str]:
-        return [name for name in self.names if name not in self.pins]
+    def segments(self) -> np.ndarray:
+        """(P, 2, 3): where the bones of `rows` lie in the flesh."""
+        return np.reshape([pin.bone for pin in self.pins.values()], (-1, 2, 3))
 
 
-def fit_bones(body: Body, names: list[str], ends: np.ndarray, ancestors: list[list[str]]) -> BoneFit:
-    """`ends` are (B, 2, 3) heads and tails. Each bone's `ancestors` start with its parent."""
-    order = sorted(range(len(names)), key=lambda row: len(ancestors[row]))
-    pins = {row: pin for row in order if (pin := _pin(body, names[row], *ends[row]))}
-    numbers = {names[row]: number for number, row in enumerate(pins)}
-    parents = [next((numbers[name] for name in ancestors[row] if name in numbers), 0) for row in pins]
-    return BoneFit(names, ends, {pin.name: pin for pin in pins.values()}, list(pins), parents)
+def fit_bones(
+    body: Body,
+    names: list[str],
+    ends: np.ndarray,
+    ancestors: list[list[str]],
+    weights: Weights | None = None,
+    choices: Mapping[str, bool] | None = None,
+) -> BoneFit:
+    """`ends` are (B, 2, 3) heads and tails. Each bone's `ancestors` start with its parent.
+
+    `choices` says of some bones whether they count, whatever the weights and the geometry say.
+    """
+    row_of = {name: row for row, name in enumerate(names)}
+    tree = np.array([next((row_of[name] for name in line if name in row_of), -1) for line in ancestors])
+    found = Fitting(body, ends, tree, weights, {row_of[name]: counts for name, counts in (choices or {}).items()})
+    rows = [row for row in parents_first(tree).tolist() if row in found.pins]
+    pins = {
+        names[row]: Handle(name=names[row], bone=found.pins[row].ends, radius=found.pins[row].radius) for row in rows
+    }
+    numbers = {name: number for number, name in enumerate(pins)}
+    parents = [next((numbers[name] for name in ancestors[row] if name in numbers), 0) for row in rows]
+    left_out = {names[row]: found.reasons[row] for row in sorted(found.reasons)}
+    return BoneFit(names, ends, tree, left_out, pins, rows, parents)
 
 
 def posed_bones(fit: BoneFit, motions: np.ndarray, diagonal: float, last_turn: np.ndarray) -> list[Handle]:
@@ -71,46 +88,18 @@ def posed_bones(fit: BoneFit, motions: np.ndarray, diagonal: float, last_turn: n
     return pins
 
 
-def posed_in_vain(fit: BoneFit, motions: np.ndarray) -> list[str]:
-    """The bones that are not in the flesh, and move as none does that is."""
-    # Where each bone's motion takes each bone's ends.
-    ends = np.einsum("mij,nej->mnei", motions[:, :3, :3], fit.ends) + motions[:, None, None, :3, 3]
-    own = ends[np.arange(len(ends)), np.arange(len(ends))]
-    misses = lengths(ends[fit.rows] - own).max(axis=2).min(axis=0)
-    return list(compress(fit.names, misses > _POSED * lengths(fit.ends[:, 1] - fit.ends[:, 0])))
-
-
-def _pin(body: Body, name: str, head: np.ndarray, tail: np.ndarray) -> Handle | None:
-    """The longest stretch of a bone that is in the flesh, with the thickness of the part around it."""
-    vector = tail - head
-    if not (length := float(lengths(vector))):
-        return None
-    points = head + np.outer((np.arange(_STATIONS) + 0.5) / _STATIONS, vector)
-    run = _longest_run(body.contains(points))
-    if len(run) < _FEWEST_INSIDE:
-        run, radius = _longest_run(body.is_on_sheet(points, length / 10)), length / 4
-    elif _is_at_skin(body, points[run], vector).mean() > 0.5:
-        return None  # as a face rig's are, of which chance would put some inside and some outside
-    else:
-        across = np.median(body.hit_distances(points[run][::2, None], directions.around(vector, 8)))
-        depth = np.median(body.closest(points[run]).distance)
-        radius = min(across, 2 * depth)  # so that a bone off the middle holds nothing outside the skin
-    if len(run) < _FEWEST_INSIDE:
-        return None
-    return Handle(name=name, bone=head + np.outer([run[0], run[-1] + 1], vector) / _STATIONS, radius=radius)
-
-
-def _is_at_skin(body: Body, points: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    """Whether each point in the flesh has hardly any of its part's thickness over it, seen across `axis`."""
-    spokes = directions.around(axis, 16)
-    radii = body.hit_distances(points[:, None], spokes)
-    thickness = (radii + directions.opposite(radii)).min(axis=1)
-    is_shallow = (radii.min(axis=1) < _SHALLOW * thickness) & np.isfinite(thickness)
-    beyond = points + 2 * _SHALLOW * np.where(is_shallow, thickness, 0)[:, None] * spokes[radii.argmin(axis=1)]
-    is_shallow[is_shallow] = ~body.contains(beyond[is_shallow])  # or that surface is an inner one
-    return is_shallow
-
-
-def _longest_run(flags: np.ndarray) -> list[int]:
-    runs = [list(indices) for flag, indices in groupby(range(len(flags)), flags.__getitem__) if flag]
-    return max(runs, key=len, default=[])
+def posed_in_vain(fit: BoneFit, motions: np.ndarray, diagonal: float, steering: Collection[str] = ()) -> list[str]:
+    """The bones that are left out and were posed to no effect. Those that are `steering` something else have one."""
+    has_effect = np.array([name in fit.pins or name in steering for name in fit.names])
+    for row in parents_first(fit.tree)[::-1]:
+        if fit.tree[row] >= 0:
+            has_effect[fit.tree[row]] |= has_effect[row]
+    idle = []
+    for row in np.flatnonzero(~has_effect):
+        inherited = motions[fit.tree[row]] if fit.tree[row] >= 0 else np.eye(4)
+        others = np.array([inherited, *motions[fit.rows]])  # it may also just keep up with a bone that counts
+        misses = lengths(np.c_[fit.ends[row], [1, 1]] @ (others - motions[row])[:, :3].swapaxes(1, 2)).max(axis=1)
+        least = max(_POSED * lengths(fit.ends[row, 1] - fit.ends[row, 0]), 10 * NOISE * diagonal)
+        if misses.min() > least and fit.left_out[fit.names[row]] != Reason.CHOSEN:
+            idle.append(fit.names[row])
+    return idle

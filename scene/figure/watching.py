@@ -9,6 +9,7 @@ from . import skins
 from .figure import Figure
 
 revision = 0  # counts changes to the scene of any kind
+edits = 0  # counts those that may have touched the meshes, if only their weights
 _figure: Figure | None = None
 _is_stale = False
 _is_writing = False
@@ -17,12 +18,13 @@ _was_bound = False
 
 def figure_of(objects: list[bpy.types.Object]) -> Figure:
     """The same object as last time, for as long as the meshes are the same."""
-    global _figure, _is_stale, _was_bound
+    global edits, _figure, _is_stale, _was_bound
     is_bound = skins.is_bound(objects)
     _is_stale |= _was_bound and not is_bound  # its skin follows the bones again
     if _figure is None or _figure.objects != objects:
         _figure = Figure(objects)
     elif _is_stale or not _figure.is_in_place():
+        edits += 1
         fresh = Figure(objects)
         _figure = _figure if _figure.same_as(fresh) else fresh
     _is_stale, _was_bound = False, is_bound

@@ -74,6 +74,7 @@ def release(objects: list[bpy.types.Object], keep: bpy.types.Object | None = Non
             obj.parent, obj.matrix_world = None, world
         stored.object, stored.changes, stored.bone_names = None, set(), ""
         stored.bound.clear()
+        stored.choices.clear()
     objects[0].update_tag()
 
 

@@ -83,6 +83,10 @@ class ImplicitArapBoundBone(bpy.types.PropertyGroup):
     matrix: FloatVectorProperty(size=16, description="The bone's pose, row by row")
 
 
+class ImplicitArapBoneChoice(bpy.types.PropertyGroup):
+    counts: BoolProperty(description="Whether the bone holds flesh, whatever the weights and the geometry say")
+
+
 class ImplicitArapStamp(bpy.types.PropertyGroup):
     """`PoseBone.implicit_arap`. A linked armature cannot keep it, so its bones go by their names."""
 
@@ -92,6 +96,7 @@ class ImplicitArapStamp(bpy.types.PropertyGroup):
 
 class ImplicitArapArmature(bpy.types.PropertyGroup):
     object: PointerProperty(type=bpy.types.Object, description="The armature whose deform bones are handles")
+    choices: CollectionProperty(type=ImplicitArapBoneChoice, description="The bones that the artist has ruled on")
     bound: CollectionProperty(
         type=ImplicitArapBoundBone, description="Where the bones stood at Apply Pose, which is their rest since"
     )
@@ -110,4 +115,11 @@ class ImplicitArapArmature(bpy.types.PropertyGroup):
     )
 
 
-classes = (ImplicitArapJoint, ImplicitArapLimb, ImplicitArapBoundBone, ImplicitArapStamp, ImplicitArapArmature)
+classes = (
+    ImplicitArapJoint,
+    ImplicitArapLimb,
+    ImplicitArapBoundBone,
+    ImplicitArapBoneChoice,
+    ImplicitArapStamp,
+    ImplicitArapArmature,
+)

@@ -20,6 +20,7 @@ CLICKS = {
     "add_limb": {"joints": [joint | {"center": (0, 0, z)} for joint, z in zip(JOINTS, (-0.95, -0.8), strict=False)]},
     "apply_pose": {},
     "bake": {"frame_start": 1, "frame_end": 1},
+    "choose_bone": {"bone": "Bone", "choice": "USE"},
     "choose_pose": {},
     "deform": {"new_key": True},
     "flip_joint": {},
@@ -91,7 +92,7 @@ def test_each_operator_is_undone_and_redone_in_one_step(addon, mode):
     if mode != "EDIT_ARMATURE":  # where bones have no pose
         click(ops.use_armature)
     for name, arguments in CLICKS.items():
-        if (mode, name) != ("EDIT_ARMATURE", "release_armature"):
+        if mode != "EDIT_ARMATURE" or name not in ("choose_bone", "release_armature"):
             assert_one_step(addon, name, **arguments)
 
 

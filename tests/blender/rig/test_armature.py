@@ -102,7 +102,7 @@ def test_only_what_lies_in_the_flesh_of_deform_bones_is_held(addon):
     arm, rig = rigged(bones=BONES | others)
     rig.data.bones["Control"].use_deform = False
     fit = addon("scene.rig.bones").fit(addon("scene.figure.figure").Figure([arm]), rig)
-    assert set(fit.pins) == {"Upper", "Lower", "Half"} and fit.outside == ["Out"]
+    assert set(fit.pins) == {"Upper", "Lower", "Half"} and list(fit.left_out) == ["Out"]
     assert fit.pins["Upper"].radius == pytest.approx(0.2, rel=0.1)
     assert fit.pins["Half"].bone[:, 2] == pytest.approx([0.8, 1.0], abs=0.03)
 
@@ -114,6 +114,57 @@ def test_a_bone_on_the_skin_is_left_out_and_named_once_it_is_posed():
     rig.pose.bones["Brow"].location.z = 0.2
     ops.deform()
     assert "move nothing: Brow" in arm.implicit_arap.errors.warnings and furthest(shown(arm), REST) < 1e-5
+
+
+def test_the_artist_overrules_a_bone_both_ways_whatever_it_is_called_later():
+    arm, rig = rigged(bones=BONES | {"Brow": ((0, 0.185, 0.3), (0, 0.185, 0.6))})
+    ops.choose_bone(bone="Brow", choice="USE")
+    rig.data.bones["Brow"].name = "Lid"
+    rig.pose.bones["Lid"].location.z = -0.1
+    ops.deform()
+    assert furthest(shown(arm), REST) > 0.05 and "Lid" not in arm.implicit_arap.errors.warnings
+    ops.choose_bone(bone="Lid", choice="AUTO")
+    ops.deform()
+    assert furthest(shown(arm), REST) < 1e-5
+    rig.pose.bones["Lid"].location.z = 0
+    ops.choose_bone(bone="Lower", choice="LEAVE_OUT")
+    rig.pose.bones["Lower"].rotation_euler.x = 1.0
+    ops.deform()
+    assert furthest(shown(arm), REST) < 1e-5 and "Lower" not in arm.implicit_arap.errors.warnings
+    with pytest.raises(RuntimeError, match="has no deform bone 'Brow'"):
+        ops.choose_bone(bone="Brow", choice="USE")
+
+
+def test_weights_say_which_bones_count_as_soon_as_they_are_painted(addon):
+    arm, rig = rigged()
+    bones, watching = addon("scene.rig.bones"), addon("scene.figure.watching")
+    add_group(arm, "Upper", REST[:, 2] < 9), add_group(arm, "Lower", REST[:, 2] > 9)
+    rig.pose.bones["Lower"].rotation_euler.x = 1.0
+    ops.deform()
+    assert "Lower. That is because no vertex is weighted" in arm.implicit_arap.errors.warnings
+    assert list(bones.fit(watching.figure_of([arm]), rig).pins) == ["Upper"]
+    arm.vertex_groups["Lower"].add(np.flatnonzero(REST[:, 2] > 0).tolist(), 1, "REPLACE")
+    arm.data.update(), bpy.context.view_layer.update()
+    assert list(bones.fit(watching.figure_of([arm]), rig).pins) == ["Upper", "Lower"]
+
+
+def test_a_mirror_modifier_weights_the_other_side(addon):
+    half = add_mesh(REST[:, [2, 0, 1]] + [1.2, 0, 0], ARM[1])
+    half.modifiers.new("Mirror", "MIRROR")
+    add_group(half, "Arm.L", REST[:, 2] < 9), add_group(half, "Arm.R", REST[:, 2] > 9)
+    rig = add_armature({"Arm.L": ((0.4, 0, 0), (2, 0, 0)), "Arm.R": ((-0.4, 0, 0), (-2, 0, 0))})
+    assert not addon("scene.rig.bones").fit(addon("scene.figure.figure").Figure([half]), rig).left_out
+
+
+def test_a_bone_that_steers_another_is_not_posed_in_vain():
+    arm, rig = rigged(bones=BONES | {"Goal": ((2, 0, 0), (2, 0, 0.2))})
+    rig.pose.bones["Goal"].location.x = 0.5
+    ops.deform()
+    assert "Goal. That is because they are not in the flesh" in arm.implicit_arap.errors.warnings
+    copying = rig.pose.bones["Upper"].constraints.new("COPY_ROTATION")
+    copying.target, copying.subtarget = rig, "Goal"
+    ops.deform()
+    assert not arm.implicit_arap.errors.warnings
 
 
 def test_rigifys_human_metarig_poses_a_figure_of_loose_parts(addon):
@@ -139,7 +190,7 @@ def test_rigifys_human_metarig_poses_a_figure_of_loose_parts(addon):
     select(body, rig)
     ops.use_armature()
     fit = addon("scene.rig.bones").fit(addon("scene.figure.figure").Figure([body]), rig)
-    assert set(parts) <= set(fit.pins) and {"heel.02.L", "f_index.03.L", "nose.001"} <= set(fit.outside)
+    assert set(parts) <= set(fit.pins) and {"heel.02.L", "f_index.03.L", "nose.001"} <= set(fit.left_out)
     for name in ("thigh.L", "forearm.R"):
         rig.pose.bones[name].rotation_quaternion = (0.85, -0.53, 0, 0)
     ops.deform()

@@ -1,6 +1,5 @@
-"""Bones and joints in capsules, whose axis and thickness are known."""
+"""Joints in capsules, whose axis and thickness are known."""
 
-import dirt
 import numpy as np
 import pytest
 import shapes
@@ -9,40 +8,13 @@ from implicit_arap import Handle
 from implicit_arap.body import sections
 from implicit_arap.body.body import Body
 from implicit_arap.numerics import affine
-from implicit_arap.rigging import bones, ends, joints
+from implicit_arap.rigging import ends, joints
 from implicit_arap.rigging.tracking import Tracker
 from scipy.spatial.transform import Rotation
 
 ARM = shapes.capsule(0.2, 2.0, 8)
 LIMB = limb((0, 0, -0.8), (0, 0, 0), (0, 0, 0.7), radius=0.2, apex=(0, 1, 0))
 MOTION = affine.compose(Rotation.from_rotvec([0.3, 0.9, 0]).as_matrix(), np.array([0.1, 0.2, 0.3]))
-BONES = {
-    "Tip": ((0, 0, 0.8), (0, 0, 1.25)),
-    "Upper": ((0, 0, -0.8), (0, 0, 0)),
-    "Out": ((1, 0, 0), (1, 0, 1)),
-    "Brow": ((0, 0.185, 0.3), (0, 0.185, 0.6)),
-}
-
-
-def fitted(shape):
-    ancestors = [["Out", "Upper"], [], ["Upper"], []]
-    return bones.fit_bones(Body(*shape[:2]), list(BONES), np.array(list(BONES.values()), float), ancestors)
-
-
-@pytest.mark.parametrize("spoil", [dirt.soup, dirt.mixed_normals, dirt.pinholes])
-def test_bones_hold_what_of_them_is_under_the_skin(spoil):
-    fit = fitted(spoil(*ARM))
-    assert list(fit.pins) == ["Upper", "Tip"] and fit.outside == ["Out", "Brow"]
-    assert fit.pins["Upper"].radius == pytest.approx(0.2, rel=0.03)
-    assert fit.pins["Tip"].bone[:, 2] == pytest.approx([0.8, 1.0], abs=0.03)
-
-
-def test_posed_bones_move_as_their_matrices_and_one_outside_is_posed_in_vain():
-    fit, motions = fitted(ARM), np.array([MOTION, np.eye(4), np.diag([2.0, 2, 2, 1]), MOTION])
-    upper, tip = bones.posed_bones(fit, motions, 2.0, np.zeros(3))
-    assert upper is fit.pins["Upper"] and tip.turn == pytest.approx([0.3, 0.9, 0])
-    assert tip.bone[0] + tip.translate == pytest.approx(affine.apply(MOTION, tip.bone[0]))
-    assert bones.posed_in_vain(fit, motions) == ["Out"]
 
 
 def test_clicks_on_a_moved_limb_give_joints_on_its_axis_at_rest():
