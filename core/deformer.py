@@ -137,6 +137,11 @@ class Deformer:
         listed = carried_along(checked_handles(handles))
         return self._guarded(lambda islands: islands.rigid_vertices(listed, progress))
 
+    def _limb_motions(self, handles: Iterable[Handle], progress: Progress) -> list[np.ndarray]:
+        """For each limb of J joints, (J + 1, 4, 4) matrices: of what it hangs on, its bones, and what is beyond it."""
+        listed = carried_along(checked_handles(handles))
+        return self._guarded(lambda islands: islands.limb_motions(listed, progress))
+
     def _guarded(self, work: Callable[[Islands], Result]) -> Result:
         """If a GPU fails, does `work` again on the CPU."""
         # The paper's networks are large enough to keep every core busy.

@@ -104,6 +104,14 @@ class Binding:
         if self._shells is not None and pose.motions is not None:
             self._shells.harden(displacements, only, pose.pose, pose.motions, displacements_at)
 
+    def limb_motions(self, pose: BoundPose) -> list[np.ndarray]:
+        """Those of `Skeleton`, in the mesh's own coordinates."""
+        if self._skeleton is None or pose.skeleton_pose is None:
+            return []
+        frame, into = self._shape.frame, np.eye(4)
+        into[:3] = frame.scale * np.column_stack([np.eye(3), -frame.center])
+        return [np.linalg.inv(into) @ motions @ into for motions in self._skeleton.limb_motions(pose.skeleton_pose)]
+
     @property
     def is_rigid(self) -> np.ndarray:
         """(V,): whether a vertex is on a rigid shell."""

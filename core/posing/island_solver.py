@@ -74,6 +74,7 @@ class IslandSolver:
         self._binding, self._correction, self._scaled = binding, correction.result(), list(map(is_scaled, handles))
         self._previewer_is_bound = False
         self._last: _Posed | None = None
+        self._bones_pose: BoundPose | None = None
         self.state = State.UNPOSED
 
     def fits(self, handles: list[Handle]) -> bool:
@@ -83,6 +84,11 @@ class IslandSolver:
     @property
     def is_rigid(self) -> np.ndarray:
         return self._binding.is_rigid
+
+    def limb_motions(self, handles: list[Handle]) -> list[np.ndarray]:
+        """Poses the bones alone, going on from the last pose of any kind, and leaves the flesh as it is."""
+        self._bones_pose = self._binding.pose(handles, self._bones_pose)
+        return self._binding.limb_motions(self._bones_pose)
 
     def prepare_previews(self) -> GraphSolver:
         if isinstance(self._solver, GraphSolver) and self._settings.patches <= _PREVIEW_PATCHES:
@@ -135,6 +141,7 @@ class IslandSolver:
 
     def _after(self, event: Event, posed: _Posed) -> None:
         self.state, self._last = TRANSITIONS[self.state, event], posed
+        self._bones_pose = posed.pose
 
     def _displacements(self, only: np.ndarray | None) -> np.ndarray:
         assert self._last is not None

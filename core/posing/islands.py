@@ -61,6 +61,13 @@ class Islands:
         pairs = zip(self._islands, self.solvers, strict=True)
         return np.any([each.is_rigid & (island.vertices is None or island.vertices) for island, each in pairs], axis=0)
 
+    def limb_motions(self, handles: list[Handle], progress: Progress) -> list[np.ndarray]:
+        self.bind(handles, progress)
+        found: dict[int, np.ndarray] = {}
+        for island, (solver, own) in zip(self._islands, self._with_own_handles(handles), strict=True):
+            found.update(zip(island.limbs, solver.limb_motions(own), strict=True))
+        return [found[number] for number in sorted(found)]
+
     def _with_own_handles(self, handles: list[Handle]) -> list[tuple[IslandSolver, list[Handle]]]:
         pairs = zip(self._islands, self.solvers, strict=True)
         return [(solver, [handles[number] for number in island.handles]) for island, solver in pairs]

@@ -94,6 +94,20 @@ class Skeleton:
         offsets = (heads + vectors / 2)[:, None] - middles[:, None] @ maps
         return np.concatenate([maps - np.eye(3), offsets], axis=1), middles
 
+    def limb_motions(self, skeleton_pose: SkeletonPose) -> list[np.ndarray]:
+        """For each limb of J joints, (J + 1, 4, 4) matrices: of what it hangs on, its bones, and what is beyond it."""
+        bones, segments, placements = self._bones, self._articulation.segments, skeleton_pose.placements
+        pivots, places = segments.centers.copy(), placements[:, 3].copy()
+        pivots[: len(bones)], places[: len(bones)] = bones.ends[:, 0], self._posed_bones(skeleton_pose)[0]
+        matrices = np.tile(np.eye(4), (len(placements), 1, 1))
+        matrices[:, :3, :3] = placements[:, :3].swapaxes(1, 2)
+        matrices[:, :3, 3] = places - (pivots[:, None] @ placements[:, :3])[:, 0]
+        found = []
+        for first, last, root in zip(bones.firsts, bones.lasts, segments.roots, strict=True):
+            tip = segments.children[last]
+            found.append(matrices[[root if root >= 0 else first, *range(first, last + 1), tip if tip >= 0 else last]])
+        return found
+
     def _posed_bones(self, skeleton_pose: SkeletonPose) -> tuple[np.ndarray, np.ndarray]:
         """Their heads and vectors. What the joints gave under a pull becomes an even stretch of the limb."""
         bones, stacked = self._bones, skeleton_pose.placements.reshape(-1, 3)

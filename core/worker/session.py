@@ -94,6 +94,10 @@ class Session:
     def rigid_shells(self, handles: list[Handle], limbs: list[Limb], settings: Message) -> Message:
         return {"rigid": self._prepared(handles, limbs, settings)._rigid_vertices(handles, self._progress)}
 
+    def posed_limbs(self, handles: list[Handle], limbs: list[Limb], settings: Message) -> Message:
+        """The bones alone, in a few milliseconds: see `Deformer._limb_motions`."""
+        return {"motions": self._prepared(handles, limbs, settings)._limb_motions(handles, self._progress)}
+
     def extract(self, field: Message, resolution: int) -> Message:
         from .linked import load
 

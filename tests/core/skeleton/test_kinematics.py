@@ -40,6 +40,14 @@ def test_a_straight_leg_bends_at_its_knee_and_forwards(deformer, lift):
     assert distances(posed, REST)[(REST[:, 0] < 0) & (REST[:, 1] < 0.7)].max() < 0.025  # the other rides along
 
 
+def test_the_bones_alone_can_be_posed(deformer):
+    lift = np.array([0, 0.3, 0.2])
+    (hip, thigh, shin, sole), _ = deformer._limb_motions([trunk(), foot(translate=lift)], lambda *_: None)
+    places = [(motion @ [*at, 1])[:3] for motion, at in ((hip, HIP), (thigh, KNEE), (shin, KNEE), (sole, ANKLE))]
+    knee = knee_between(HIP, ANKLE + lift)
+    assert distances(np.array(places), [HIP, knee, knee, ANKLE + lift]).max() < 0.02
+
+
 def test_rest_and_rigid_motions_are_exact(deformer):
     assert distances(deformer.solve([trunk(), foot()]), REST).max() < 1e-5
     turn, shift = Rotation.from_euler("xyz", (50, 100, -20), degrees=True), np.array([1, 2, 3])
