@@ -2,10 +2,11 @@
 
 import bpy
 
-from ..scene.display import intersections, patches
+from ..scene.display import findings, patches
 from ..scene.engine import settings
 from ..scene.figure import selection
 from ..scene.live import idle
+from ..scene.poses import controls
 from .sidebar import Section, labelled
 from .text import draw_text
 
@@ -24,6 +25,22 @@ class IMPLICIT_ARAP_PT_control(Section, bpy.types.Panel):
         labelled(column, "Stiffness").prop_search(data, "stiffness_group", mesh, "vertex_groups", text="")
         column.prop(data, "symmetry")
         column.prop(data, "exact_volume")
+
+
+class IMPLICIT_ARAP_PT_parts(Section, bpy.types.Panel):
+    bl_label = "Loose Parts"
+    bl_order = 1
+
+    def draw(self, context: bpy.types.Context) -> None:
+        mesh, column = selection.chosen_meshes(context)[0], self.layout.column()
+        column.prop(mesh.implicit_arap, "show_rigid")
+        column.label(text="Make the selected parts")
+        row = column.row(align=True)
+        for kind, text in ("RIGID", "Rigid"), ("SOFT", "Soft"), ("AUTOMATIC", "Auto"):
+            row.operator("implicit_arap.mark_parts", text=text).kind = kind
+        for text, field in ("Rigid", "rigid_group"), ("Soft", "soft_group"):
+            if getattr(mesh.implicit_arap, field):
+                labelled(column, text).prop_search(mesh.implicit_arap, field, mesh, "vertex_groups", text="")
         _draw_separate(self.layout.box(), context)
 
 
@@ -46,6 +63,9 @@ class IMPLICIT_ARAP_PT_display(Section, bpy.types.Panel):
     def draw(self, context: bpy.types.Context) -> None:
         mesh, column = selection.chosen_meshes(context)[0], self.layout.column()
         column.prop(mesh.implicit_arap, "show_held")
+        column.prop(mesh.implicit_arap, "show_rigid")
+        if mesh.implicit_arap.show_rigid:
+            draw_text(column.box(), context, _rigid_text(selection.chosen_meshes(context)))
         column.prop(mesh.implicit_arap, "show_strain")
         column.prop(mesh.implicit_arap, "show_intersections")
         if mesh.implicit_arap.show_intersections:
@@ -61,11 +81,19 @@ class IMPLICIT_ARAP_PT_display(Section, bpy.types.Panel):
             draw_text(box, context, patches.TOO_LARGE, "ERROR")
 
 
+def _rigid_text(objects: list[bpy.types.Object]) -> str:
+    if not controls.has_controls(objects):
+        return "Rigid parts show once there are handles or bones."
+    if (found := findings.rigid.found_on(objects[0])) is None:
+        return idle.current.problem or "Looking for rigid parts"
+    return "The violet parts never bend." if found.marked.any() else "No part is rigid."
+
+
 def _sunk_text(mesh: bpy.types.Object) -> str:
-    found = intersections.found_on(mesh)
+    found = findings.sunk.found_on(mesh)
     if found is None:
         return idle.current.problem or "Looking for intersections"
-    count = int(found.sunk.sum())
+    count = int(found.marked.sum())
     return f"{count:,} {'vertex is' if count == 1 else 'vertices are'} sunk in." if count else "Nothing is sunk in."
 
 

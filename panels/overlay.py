@@ -1,4 +1,4 @@
-"""Draws on the figure in the 3D viewport: patches, the held surface, intersections, limbs and Live's stand-in."""
+"""Draws on the figure in the 3D viewport: patches, held, rigid and sunk surface, limbs and Live's stand-in."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +12,7 @@ from mathutils import Matrix
 from ..core.errors import ImplicitArapError
 from ..core.shape.mesh import sides
 from ..operators import joints
-from ..scene.display import intersections, limbs, patches, stand_in
+from ..scene.display import findings, limbs, patches, stand_in
 from ..scene.display.colours import Tint
 from ..scene.display.tints import HeldSurface
 from ..scene.figure import selection, watching
@@ -48,13 +48,15 @@ def _draw() -> None:
         lifted = _lifted(context.region_data) @ lead.matrix_world
         if shown := patches.shown_on(lead):
             _draw_cached("patches", shown, lifted, lambda: [shown.tint, _outline(shown.tint)])
+        if is_still and (found := findings.rigid.found_on(lead)):
+            _draw_cached("rigid", (watching.revision, found), lifted, lambda: [findings.rigid.tint(objects)])
         if is_still and data.show_held and data.handles:
             _draw_cached("held", (watching.revision, objects), lifted, lambda: _held.tints(objects))
     gpu.state.depth_test_set("NONE")  # the rest lies under a surface
     view = context.region_data.view_matrix
-    if is_still and has_overlays and (found := intersections.found_on(lead)):
+    if is_still and has_overlays and (found := findings.sunk.found_on(lead)):
         to_view = view @ lead.matrix_world
-        _draw_cached("sunk", (watching.revision, found), to_view, lambda: [intersections.tint(found, objects)])
+        _draw_cached("sunk", (watching.revision, found), to_view, lambda: [findings.sunk.tint(objects)])
     has_limbs = any(obj.implicit_arap.limbs for obj in objects)
     if is_still and (joints.advice or (has_overlays and has_limbs and data.show_limbs)):
         highlighted = data.active_limb, [limb.active_joint for limb in data.limbs]

@@ -185,6 +185,14 @@ class ImplicitArapObject(bpy.types.PropertyGroup):
         description="The loose parts in this vertex group move only by handles of their own, not with what they touch",
         update=groups.field_changed,
     )
+    rigid_group: StringProperty(
+        name="Rigid", description="The loose parts in this vertex group never bend", update=groups.field_changed
+    )
+    soft_group: StringProperty(
+        name="Soft",
+        description="The loose parts in this vertex group bend with the flesh, even if they belong to one bone",
+        update=groups.field_changed,
+    )
     is_separate: BoolProperty(
         name="Never Sticks",
         description="This mesh moves only by handles of its own, not with the other meshes that it touches",
@@ -213,6 +221,12 @@ class ImplicitArapObject(bpy.types.PropertyGroup):
         description=f"Keep a colour attribute '{strain.ATTRIBUTE}' that turns red where the pose stretches or squeezes",
         options=set(),
         update=_switch_strain,
+    )
+    show_rigid: BoolProperty(
+        name="Show Rigid Parts",
+        description="Tint the loose parts that never bend, such as a helmet or a sword",
+        options=set(),
+        update=rig.touch,
     )
     show_intersections: BoolProperty(
         name="Show Intersections",

@@ -159,24 +159,26 @@ class Figure:
 
     @cached_property
     def input_mesh(self) -> InputMesh:
-        movable, stiff, loose = zip(*self.painted, strict=True)
-        mask = self._paint(movable, 1.0)
+        mask = self._paint("mask_group", 1.0)
         if mask is not None and not mask.any():
             raise InputError(
                 "The mask's vertex group is empty, so nothing may move. Paint it, or clear the Mask field."
             )
         numbers = []  # each mesh and each group that never sticks has its own, so they part from each other too
-        for index, (part, group) in enumerate(zip(self.parts, loose, strict=True)):
+        for index, (part, group) in enumerate(self._groups("separate_group")):
             in_group = part.weights(group) >= 0.5 if group else False
             numbers.append(np.where(in_group, 2 * index + 2, (2 * index + 1) * part.is_separate))
         separate = self._per_vertex(numbers)
+        rigid, soft = self._paint("rigid_group", 0.0), self._paint("soft_group", 0.0)
         return InputMesh(
             self.vertices,
             self.triangles,
             mask,
-            self._paint(stiff, 0.0),
+            self._paint("stiffness_group", 0.0),
             hidden=None if self.visible_triangles is self.triangles else self.hidden,
             separate=separate if separate.any() else None,
+            rigid=None if rigid is None or rigid.max() < 0.5 else rigid >= 0.5,
+            soft=None if soft is None or soft.max() < 0.5 else soft >= 0.5,
         )
 
     def to_world(self) -> np.ndarray:
@@ -241,10 +243,13 @@ class Figure:
         if not self.same_as(Figure(self.objects)):
             raise ImplicitArapError(_CHANGED)
 
-    def _paint(self, groups: tuple[str, ...], unpainted: float) -> np.ndarray | None:
-        if not any(groups):
+    def _groups(self, field: str) -> list[tuple[Part, str]]:
+        return [(part, names[field]) for part, names in zip(self.parts, self.painted, strict=True)]
+
+    def _paint(self, field: str, unpainted: float) -> np.ndarray | None:
+        pairs = self._groups(field)
+        if not any(group for _, group in pairs):
             return None
-        pairs = zip(self.parts, groups, strict=True)
         return self._per_vertex([part.weights(group) if group else unpainted for part, group in pairs])
 
     def _per_vertex(self, values: list[Any]) -> np.ndarray:
@@ -268,14 +273,14 @@ def _matrices(objects: list[bpy.types.Object]) -> list[np.ndarray]:
     return [scaled, *(scaled @ spaces.relative(obj, objects[0]) for obj in objects[1:])]
 
 
-def _painted_groups(objects: list[bpy.types.Object]) -> list[tuple[str, ...]]:
-    """Each mesh's mask, stiffness and separate group. One that names none takes the lead's, if it has it too."""
-    stored = [obj.implicit_arap for obj in objects]
-    named: list[Any] = [(data.mask_group, data.stiffness_group, data.separate_group) for data in stored]
-    return [
-        tuple(own or (leads if leads in obj.vertex_groups else "") for own, leads in zip(names, named[0], strict=True))
-        for obj, names in zip(objects, named, strict=True)
-    ]
+def _painted_groups(objects: list[bpy.types.Object]) -> list[dict[str, str]]:
+    """Each mesh's vertex group for each field. One that names none takes the lead's, if it has it too."""
+
+    def named(obj: bpy.types.Object, field: str) -> str:
+        leads = getattr(objects[0].implicit_arap, field)
+        return getattr(obj.implicit_arap, field) or (leads if leads in obj.vertex_groups else "")
+
+    return [{field: named(obj, field) for field in groups.FIELDS} for obj in objects]
 
 
 def _close(first: list[np.ndarray], second: list[np.ndarray]) -> bool:

@@ -4,13 +4,13 @@ import json
 
 import bpy
 
-_FIELDS = ("mask_group", "stiffness_group", "separate_group")
+FIELDS = ("mask_group", "stiffness_group", "separate_group", "rigid_group", "soft_group")
 
 
 def follow_renames(obj: bpy.types.Object) -> None:
     """A group is renamed if a new name stands in its place, and as many others around it."""
     data, names = obj.implicit_arap, obj.vertex_groups.keys()
-    fields = [*((data, field) for field in _FIELDS), *((entry, "vertex_group") for entry in data.handles)]
+    fields = [*((data, field) for field in FIELDS), *((entry, "vertex_group") for entry in data.handles)]
     fields += [(entry, "name") for entry in data.skin]
     if obj.library or not any(getattr(*field) for field in fields):
         return
@@ -23,7 +23,7 @@ def follow_renames(obj: bpy.types.Object) -> None:
     for owner, field in fields:
         if (old := getattr(owner, field)) in renamed:
             setattr(owner, field, renamed[old])
-            if field in _FIELDS:
+            if field in FIELDS:
                 _keep_inherited(obj, field, old)
 
 

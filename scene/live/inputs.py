@@ -25,6 +25,10 @@ class Inputs(NamedTuple):
         is_same_shape = self.figure is other.figure and same_limbs(self.controls.limbs, other.controls.limbs)
         return is_same_shape and self.settings == other.settings
 
+    def holds_same_as(self, other: "Inputs | None") -> bool:
+        """Whether the handles differ at most in where they have moved."""
+        return other is not None and self.same_setup(other) and self.controls.holds_same_as(other.controls)
+
     def same_as(self, other: "Inputs") -> bool:
         is_same_choice = self.same_setup(other) and self.chosen_digest == other.chosen_digest
         return is_same_choice and self.controls.same_pose(other.controls, self.figure.diagonal)
@@ -40,6 +44,10 @@ class Inputs(NamedTuple):
     def prepare(self) -> Job:
         handles, limbs = self.controls
         return worker.client().prepare(self.figure.input_mesh, handles, self.settings, limbs=limbs)
+
+    def rigid_shells(self) -> Job:
+        arguments = self.controls._asdict() | {"settings": self.settings}
+        return worker.client().request("rigid_shells", self.figure.input_mesh, **arguments)
 
 
 def read(objects: list[bpy.types.Object]) -> Inputs:

@@ -47,7 +47,7 @@ class Controls(NamedTuple):
             others += [handle.turn, handle.stretch, handle.vertices, handle.position_only, handle.connected]
         for joint in (joint for limb in self.limbs for joint in limb.joints):
             lengths += [joint.center, joint.radius]
-            others += [joint.apex]
+            others += [joint.apex, None if joint.stiffness == 1 else joint.stiffness]
         digest = hashlib.sha256(json.dumps([_checksum(figure), engine_settings(figure.lead.implicit_arap)]).encode())
         for values, unit in (lengths, figure.diagonal), (others, 1.0):
             numbers = np.concatenate([[0], *(np.ravel(value) for value in values if value is not None)])
@@ -84,6 +84,7 @@ def _checksum(figure: Figure) -> list[int]:
     if figure not in _checksums:
         mesh = figure.input_mesh
         arrays = [*(part.rest for part in figure.parts), mesh.mask, mesh.stiffness, mesh.hidden, mesh.separate]
+        arrays += [] if mesh.rigid is mesh.soft is None else [mesh.rigid, mesh.soft]
         arrays += [part.skin.matrices for part in figure.parts if part.skin]
         _checksums[figure] = [0 if array is None else zlib.crc32(np.ascontiguousarray(array).data) for array in arrays]
     return _checksums[figure]

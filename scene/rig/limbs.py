@@ -50,6 +50,7 @@ def write(figure: Figure, entry: bpy.types.PropertyGroup, limb: Limb) -> None:
     for number, joint in enumerate(transformed(limb, affine.inverse(figure.part(entry.id_data).matrix)).joints):
         stored = entry.joints[number] if number < len(entry.joints) else entry.joints.add()
         stored.name, stored.center, stored.radius = joint.name, joint.center, joint.radius
+        stored.stiffness = joint.stiffness
         if joint.apex is not None:
             stored.apex, stored.is_hinge = joint.apex, True
     entry.name = limb.name
@@ -64,5 +65,8 @@ def _read(entry: bpy.types.PropertyGroup, matrix: np.ndarray) -> Limb:
     joints = []
     for number, stored in enumerate(entry.joints):
         apex = np.array(stored.apex) if stored.is_hinge and 0 < number < len(entry.joints) - 1 else None
-        joints.append(moved(Joint(name=stored.name, center=stored.center[:], radius=stored.radius, apex=apex), matrix))
+        joint = Joint(
+            name=stored.name, center=stored.center[:], radius=stored.radius, apex=apex, stiffness=stored.stiffness
+        )
+        joints.append(moved(joint, matrix))
     return Limb(name=entry.name, joints=joints)

@@ -66,6 +66,16 @@ class ImplicitArapJoint(bpy.types.PropertyGroup):
         options=set(),
         update=touch,
     )
+    stiffness: FloatProperty(
+        name="Stiffness",
+        description="How many times harder than usual the joint is to turn. Joints in a row share a bend by it",
+        default=1.0,
+        min=0.002,
+        max=1000,
+        soft_max=20,
+        options=set(),
+        update=touch,
+    )
 
 
 class ImplicitArapLimb(bpy.types.PropertyGroup):

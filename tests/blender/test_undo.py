@@ -25,6 +25,7 @@ CLICKS = {
     "deform": {"new_key": True},
     "flip_joint": {},
     "live": {},
+    "mark_parts": {"kind": "SOFT"},
     "never_stick": {},
     "rebind_handle": {"all": True},
     "release_armature": {},

@@ -30,11 +30,11 @@ def test_the_figure_is_prepared_from_the_first_handle_on_and_not_again_for_a_mov
 
 
 def test_show_intersections_finds_what_the_pose_has_sunk_in(addon):
-    idle, intersections = addon("scene.live.idle").current, addon("scene.display.intersections")
+    idle, intersections = addon("scene.live.idle").current, addon("scene.display.findings").sunk
 
     def search():
         while idle.step():
-            idle.searching.wait()
+            idle.asked.job.wait()
         return intersections.found_on(bar)
 
     block = add_mesh(REST * [2, 2, 0.3] + [1.5, 0, 1], BAR[1], "Block")
@@ -42,15 +42,15 @@ def test_show_intersections_finds_what_the_pose_has_sunk_in(addon):
     add_handle((1.5, 0, 1), 0.8)
     select(bar, block)
     bar.implicit_arap.show_intersections = True
-    assert not search().sunk.any()
+    assert not search().marked.any()
     top.location.x, top.location.z = 1.3, 0.9
     ops.deform()
     found = search()
     depth = (np.array([0.5, 0.5, 0.3]) - np.abs(shown(bar) - [1.5, 0, 1])).min(axis=1)
-    sunk = found.sunk[: len(REST)]
+    sunk = found.marked[: len(REST)]
     assert (depth > 0.03).sum() > 10 and sunk[depth > 0.03].all() and not sunk[depth < -0.03].any()
-    tint = intersections.tint(found, [bar, block])
-    assert np.count_nonzero(tint.colours[:, 3]) == found.sunk.sum()
+    tint = intersections.tint([bar, block])
+    assert np.count_nonzero(tint.colours[:, 3]) == found.marked.sum()
     bar.implicit_arap.show_intersections = False
     assert intersections.found_on(bar) is None
 

@@ -54,7 +54,7 @@ def test_a_heavy_figure_is_prepared_dragged_tinted_and_listed(tmp_path):
         window.wait_for("bool(stand_in.shown)")
         assert (colour(window, tmp_path / "stand_in.png", (0.1, 0, 1.1)) > empty + 30).all()
         window.ask("live.step, mover.location, data.show_intersections = step, (0.8, 0, 0), True")
-        window.wait_for("bool((found := addon('scene.display.intersections').found_on(mesh)) and found.sunk.any())")
+        window.wait_for("bool((found := addon('scene.display.findings').sunk.found_on(mesh)) and found.marked.any())")
         red, green, _ = colour(window, tmp_path / "sunk.png", (1.05, 0, 0.08))
         assert red > green + 80 and window.ask("mesh.display_type") == "TEXTURED"
 
