@@ -11,6 +11,7 @@ from .handles import Handle
 from .limbs import Joint, Limb
 
 if TYPE_CHECKING:
+    from .anatomy.finding import find_skeleton
     from .deformer import Deformer, deform
     from .fields.deforming import deform_field
     from .fields.field import Field, wrap_field
@@ -30,6 +31,7 @@ __all__ = [
     "Limb",
     "deform",
     "deform_field",
+    "find_skeleton",
     "fit_field",
     "load_field",
     "load_handles",
@@ -40,6 +42,7 @@ __all__ = [
 
 # Imported on first use, because Blender's process loads this package and must never load torch.
 _LAZY = {
+    "find_skeleton": ".anatomy.finding",
     "Deformer": ".deformer",
     "deform": ".deformer",
     "load_handles": ".files.handle_file",

@@ -1,5 +1,6 @@
 """A shape's trunk, and its tips: the persistent maxima of the distance from the trunk, measured through the flesh."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,14 +37,14 @@ class Anatomy:
     def __init__(self, body: Body) -> None:
         self.body, self.voxels = body, Voxels(body)
         self._depths = self.voxels.depths()
-        center = _trunk_center(self.voxels, self._depths)
+        center = trunk_center(self.voxels, self._depths)
         middle = self.voxels.nearest(center)
         self.depth = float(self._depths[middle])
         self._reaches = reaches = self.voxels.distances(np.array([middle]))
         radius = float(max(_TRUNK_BALL * self.depth, _END / 2 * reaches.max()))
         self.tips: list[Tip] = []
         self._is_outer = np.zeros(len(reaches), bool)
-        for peak, branch in self._branches()[:_MOST_TIPS]:
+        for peak, branch in branches(self.voxels, reaches, _STOUT_PERSISTENCE, self._stands_out)[:_MOST_TIPS]:
             branch &= reaches > radius
             if reaches[peak] > 1.5 * radius:
                 self.tips.append(self._tip(peak, branch, Ball(center, radius)))
@@ -55,27 +56,8 @@ class Anatomy:
         """Whether a part of this radius lies on the outer three quarters of a limb, or is too thin to be the trunk."""
         return bool(self._is_outer[self.voxels.nearest(point)]) or thickness < _THIN * self.depth
 
-    def _branches(self) -> list[tuple[int, np.ndarray]]:
-        """The peaks that stand out above their saddle, highest first, each with the mask of its own slope."""
-        heights, neighbours = self._reaches, self.voxels.neighbours
-        order = np.argsort(heights, kind="stable")
-        ranks = np.argsort(order)  # no ties
-        basins = roots(order[np.maximum(ranks[neighbours].max(axis=0), ranks)])
-        members = {peak: [peak] for peak in np.unique(basins).tolist()}
-        leaders = {peak: peak for peak in members}
-        found: dict[int, np.ndarray] = {}
-        for saddle, *pair in _saddles(neighbours, heights, basins):
-            low, high = sorted((leaders[peak] for peak in pair), key=ranks.__getitem__)
-            if low == high:
-                continue
-            if (persistence := (heights[low] - saddle) / heights[order[-1]]) >= _STOUT_PERSISTENCE:
-                slopes = {peak: np.isin(basins, members[peak]) & (heights > saddle) for peak in (low, high)}
-                if persistence >= _PERSISTENCE or self._depths[slopes[low]].max() > _THIN * self.depth:
-                    found = slopes | found
-            leaders.update(dict.fromkeys(members[low], high))
-            members[high] += members.pop(low)
-        found = found or {int(order[-1]): np.ones(len(heights), bool)}
-        return sorted(found.items(), key=lambda branch: -ranks[branch[0]])
+    def _stands_out(self, persistence: float, slope: np.ndarray) -> bool:
+        return persistence >= _PERSISTENCE or self._depths[slope].max() > _THIN * self.depth
 
     def _tip(self, peak: int, branch: np.ndarray, trunk: Ball) -> Tip:
         centers, reaches, depths = self.voxels.centers, self._reaches, self._depths
@@ -91,7 +73,31 @@ class Anatomy:
         return Tip(Ball(center, float(radius)), centers[peak], float(depths[end].max()), float(reaches[peak]))
 
 
-def _trunk_center(voxels: Voxels, depths: np.ndarray) -> np.ndarray:
+def branches(
+    voxels: Voxels, heights: np.ndarray, least: float, stands_out: Callable[[float, np.ndarray], bool] = lambda *_: True
+) -> list[tuple[int, np.ndarray]]:
+    """The peaks that rise above their saddle by the `least` share, highest first, each with the mask of its slope."""
+    order = np.argsort(heights, kind="stable")
+    ranks = np.argsort(order)  # no ties
+    basins = roots(order[np.maximum(ranks[voxels.neighbours].max(axis=0), ranks)])
+    members = {peak: [peak] for peak in np.unique(basins).tolist()}
+    leaders = {peak: peak for peak in members}
+    found: dict[int, np.ndarray] = {}
+    for saddle, *pair in _saddles(voxels.neighbours, heights, basins):
+        low, high = sorted((leaders[peak] for peak in pair), key=ranks.__getitem__)
+        if low == high:
+            continue
+        if (persistence := (heights[low] - saddle) / heights[order[-1]]) >= least:
+            slopes = {peak: np.isin(basins, members[peak]) & (heights > saddle) for peak in (low, high)}
+            if stands_out(persistence, slopes[low]):
+                found = slopes | found
+        leaders.update(dict.fromkeys(members[low], high))
+        members[high] += members.pop(low)
+    found = found or {int(order[-1]): np.ones(len(heights), bool)}
+    return sorted(found.items(), key=lambda branch: -ranks[branch[0]])
+
+
+def trunk_center(voxels: Voxels, depths: np.ndarray) -> np.ndarray:
     scores = depths - _CENTRING * lengths(voxels.centers - voxels.centers.mean(axis=0))
     best = voxels.centers[scores > scores.max() - voxels.size]
     # The mean of the best, so that a symmetric shape gets its pin in the middle. A ring has them all around.

@@ -17,21 +17,31 @@ _MOST_SAMPLES = 1_500_000
 _MOST_PIECES = 100
 _SPECK, _ASTRAY = 0.01, 4  # a piece with less than this share of the whole is left out if it is this many voxels away
 _STEPS = np.array([step for step in itertools.product((-1, 0, 1), repeat=3) if step > (0, 0, 0)])
+STEP_LENGTHS = np.tile(lengths(_STEPS), 2)  # to each of the 26 neighbours, in voxels
+_NARROW_FRONT = 200
 
 
 class Voxels:
-    """Those inside the body and on its surface. Loose pieces are joined across their narrowest gaps."""
+    """Those inside the body and on its surface. Loose pieces are joined across their narrowest gaps.
 
-    def __init__(self, body: Body) -> None:
+    Without a `size` they are coarse. With one, those that only graze thick flesh are left out, so that an arm stays
+    apart from the side that it hangs by, and hollows such as a helmet's are filled.
+    """
+
+    def __init__(self, body: Body, size: float | None = None) -> None:
         # Far specks would make the voxels too coarse for the rest.
         is_near = extent.is_near(body.vertices, extent.main_box(body.vertices, body.triangles))
-        points, self.size = _surface_samples(body.vertices, body.triangles[is_near[body.triangles[:, 0]]])
+        points, self.size = _surface_samples(body.vertices, body.triangles[is_near[body.triangles[:, 0]]], size)
         origin = points.min(axis=0) - 1.5 * self.size
         cells = ((points - origin) / self.size).astype(int)
         # A layer of air stays all around, so that each voxel's neighbours are in the grid.
         solid = np.pad(body.contains_grid(origin + 1.5 * self.size, self.size, tuple(cells.max(axis=0))), 1)
-        solid[tuple(cells.T)] = True
-        solid = _joined(solid)
+        skin = np.zeros_like(solid)
+        skin[tuple(cells.T)] = True
+        if size is not None:
+            solid |= ~_grown(~_enclosed(solid | skin))
+            skin &= ~_grown(_grown(~_grown(~solid)))
+        solid = _joined(solid | skin)
         self.centers = origin + (np.argwhere(solid) + 0.5) * self.size
         self.neighbours = _neighbours(solid)  # (26, N), where a voxel stands in for those it lacks
 
@@ -43,19 +53,23 @@ class Voxels:
         is_outer = (self.neighbours == np.arange(len(self.centers))).any(axis=0)
         return self.distances(np.flatnonzero(is_outer)) + self.size / 2
 
-    def distances(self, sources: np.ndarray) -> np.ndarray:
-        """The length of the shortest way from any of `sources` that stays in the solid."""
-        steps = np.tile(lengths(_STEPS), 2) * self.size
+    def distances(self, sources: np.ndarray, tolls: np.ndarray | None = None) -> np.ndarray:
+        """The length of the shortest way from any of `sources` that stays in the solid.
+
+        With `tolls`, each step counts that many times for the voxel that it leaves.
+        """
         distances = np.full(len(self.centers), np.inf)
-        distances[front := sources] = 0
-        while len(front):
-            is_nearer = np.zeros(len(distances), bool)
-            for reached, step in zip(self.neighbours[:, front], steps, strict=True):
-                offered = distances[front] + step
-                gains = offered < distances[reached] - 1e-6 * step
-                distances[reached[gains]] = offered[gains]
-                is_nearer[reached[gains]] = True
-            front = np.flatnonzero(is_nearer)
+        distances[sources] = 0
+        is_open = distances == 0
+        while len(front := np.flatnonzero(is_open)):
+            if tolls is not None and len(front) > _NARROW_FRONT:  # the far ones will yet be reached more cheaply
+                front = front[distances[front] <= np.median(distances[front])]
+            is_open[front] = False
+            reached = self.neighbours[:, front]
+            offered = distances[front] + STEP_LENGTHS[:, None] * (self.size * (1 if tolls is None else tolls[front]))
+            gains = offered < distances[reached] * (1 - 1e-12)
+            np.minimum.at(distances, reached[gains], offered[gains])
+            is_open[reached[gains]] = True
         return distances
 
 
@@ -72,16 +86,32 @@ class _Gap(NamedTuple):
     end: np.ndarray
 
 
-def _surface_samples(vertices: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, float]:
+def _surface_samples(vertices: np.ndarray, triangles: np.ndarray, size: float | None) -> tuple[np.ndarray, float]:
     """Points that leave no voxel of the surface empty, and the voxels' size."""
     areas = np.cumsum(lengths(area_vectors(vertices, triangles)))
     longest = max(np.ptp(column) for column in surface_points(vertices, triangles).T) or 1.0
-    size = float(np.clip(np.sqrt(areas[-1] / _FACES), longest / _FINEST, longest / _COARSEST))
+    size = size or float(np.clip(np.sqrt(areas[-1] / _FACES), longest / _FINEST, longest / _COARSEST))
     count = int(min(_SAMPLES_A_FACE * areas[-1] / size**2, _MOST_SAMPLES)) + 1
     a, b, c = vertices[triangles[np.searchsorted(areas, (np.arange(count) + 0.5) / count * areas[-1])].T]
     u, v = np.random.default_rng(0).random((2, count, 1))
     corners = vertices[subsample(triangles[:, 0], _MOST_SAMPLES)]
     return np.concatenate([a + np.sqrt(u) * ((1 - v) * b + v * c - a), corners]), size
+
+
+def _grown(mask: np.ndarray) -> np.ndarray:
+    """By one voxel, also across corners."""
+    for axis in range(3):
+        mask = mask | np.roll(mask, 1, axis) | np.roll(mask, -1, axis)
+    return mask
+
+
+def _enclosed(solid: np.ndarray) -> np.ndarray:
+    """Where there is solid both ways along each axis."""
+    result = np.ones_like(solid)
+    for axis in range(3):
+        result &= np.logical_or.accumulate(solid, axis)
+        result &= np.flip(np.logical_or.accumulate(np.flip(solid, axis), axis), axis)
+    return result
 
 
 def _neighbours(solid: np.ndarray) -> np.ndarray:

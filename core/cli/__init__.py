@@ -16,10 +16,17 @@ from typing import NoReturn
 
 from .. import __version__
 from ..errors import ImplicitArapError, ImplicitArapWarning
-from . import deform, extract, fit, patches, render
+from . import deform, extract, fit, patches, render, skeleton
 from .console import Console
 
-_COMMANDS = {"deform": deform, "fit": fit, "extract": extract, "render": render, "patches": patches}
+_COMMANDS = {
+    "deform": deform,
+    "skeleton": skeleton,
+    "fit": fit,
+    "extract": extract,
+    "render": render,
+    "patches": patches,
+}
 _INTERRUPTED = 130
 
 

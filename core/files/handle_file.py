@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import MISSING, fields
 from pathlib import Path
@@ -14,6 +14,7 @@ from .. import limits
 from ..errors import InputError
 from ..handles import Handle, checked_handles
 from ..limbs import Joint, Limb, checked_limbs
+from ..storage.atomic import atomic_write
 from .keys import require_known, without_repeats
 from .reading import as_utf8, decoded, named_in_errors, read_bytes
 
@@ -51,6 +52,27 @@ def load_marks(path: str | os.PathLike[str], vertex_count: int) -> dict[str, np.
     with _opened(Path(path)) as text:
         content = {} if _is_yaml(path) else _content(text)
         return {key: _marked(content[key], key, vertex_count) for key in ("rigid", "soft") if key in content}
+
+
+def write_handles(path: Path, handles: list[Handle], limbs: list[Limb]) -> None:
+    """A line for each handle and each joint, without the keys that have their defaults."""
+
+    def lines(values: Iterable[Any], indent: str) -> str:
+        return ",".join(f"\n{indent}{json.dumps(_entry(value))}" for value in values)
+
+    chains = ",".join(
+        f'\n    {{"name": {json.dumps(limb.name)}, "joints": [{lines(limb.joints, 6 * " ")}\n    ]}}' for limb in limbs
+    )
+    keys = f'"version": {FORMAT_VERSION}', f'"handles": [{lines(handles, 4 * " ")}\n  ]', f'"limbs": [{chains}\n  ]'
+    with atomic_write(path) as file:
+        file.write(("{\n  " + ",\n  ".join(keys) + "\n}\n").encode())
+
+
+def _entry(value: Handle | Joint) -> dict[str, Any]:
+    stated = {field.name: np.asarray(getattr(value, field.name)).tolist() for field in fields(value)}
+    return {"name": value.name} | {
+        key.name: stated[key.name] for key in fields(value) if stated[key.name] != key.default
+    }
 
 
 def _marked(indices: Any, key: str, vertex_count: int) -> np.ndarray:

@@ -1,0 +1,97 @@
+"""From the points that were found to handles and limbs: their sizes, hinges and stiffnesses, and what follows what."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ..handles import Handle
+from ..limbs import Joint, Limb
+from ..shape.mesh import lengths, subsample, unit
+from .flesh import Flesh
+from .lines import rejection
+from .result import CHEST, PELVIS, Chain, Layout
+
+_STIFFNESS = {"collar": 4}  # by the name's stem. Other joints have 1
+_TRUNK_BALL = 1.25  # times the distance to the skin
+_HELD = 0.9  # the share of its part's skin that a handle is content with
+_BENT = np.cos(np.radians(20))  # a hinge that is bent further than this keeps the plane that it has
+_THICKEST = 1.6  # a limb's root, in radii of the next joint
+_MOST_SKIN, _MOST_CENTERS = 8000, 150
+
+
+def limbs(flesh: Flesh, layout: Layout) -> list[Limb]:
+    return [Limb(name=chain.name, joints=_joints(chain.flesh or flesh, chain)) for chain in layout.chains]
+
+
+def _joints(flesh: Flesh, chain: Chain) -> list[Joint]:
+    points = np.array(list(chain.joints.values()))
+    radii = [flesh.radius(*pair) for pair in zip(points, np.gradient(points, axis=0), strict=True)]
+    if len(points) > 2 and chain.tip is not None:  # the section through a hip is the whole pelvis
+        for number in range(len(points) - 2)[::-1]:
+            radii[number] = min(radii[number], _THICKEST * radii[number + 1])
+    joints = []
+    for number, (name, center) in enumerate(chain.joints.items()):
+        apex = _apex(points[number - 1 : number + 2], chain.apexes[name]) if name in chain.apexes else None
+        stiffness = _STIFFNESS.get(name.partition(".")[0], 1)
+        joints.append(Joint(name=name, center=center, radius=radii[number], apex=apex, stiffness=stiffness))
+    return joints
+
+
+def _apex(points: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    before, after = unit(np.diff(points, axis=0))
+    chord = unit(points[2] - points[0])
+    bent = unit(rejection(before - after, chord))
+    return bent if before @ after < _BENT and bent @ unit(usual) > -0.5 else unit(rejection(usual, chord))
+
+
+def handles(flesh: Flesh, layout: Layout) -> list[Handle]:
+    """The trunk's, then one beyond each limb."""
+    balls = {name: (center, _TRUNK_BALL * _to_skin(flesh, center)) for name, center in layout.trunk.items()}
+    follows = {CHEST: PELVIS} | {chain.handle: chain.follows for chain in layout.chains}
+    for own in dict.fromkeys(chain.flesh or flesh for chain in layout.chains):
+        skin = subsample(own.points[own.depths < own.size], _MOST_SKIN)
+        owners = _owners(own, skin, layout.chains)
+        for number, chain in enumerate(layout.chains):
+            if chain.tip is not None and (chain.flesh or flesh) is own:
+                balls[chain.handle] = _ball(own, chain, skin[owners == number], skin[owners != number])
+    balls = {name: layout.symmetric_ball(name, balls) for name in balls}
+    to_mesh = flesh.body.closest(np.array([center for center, _ in balls.values()])).distance
+    return [
+        Handle(
+            name=name, center=center, radius=max(radius, 1.1 * gap), attached=True, follows=follows.get(name) or None
+        )
+        for (name, (center, radius)), gap in zip(balls.items(), to_mesh, strict=True)
+    ]
+
+
+def _to_skin(flesh: Flesh, center: np.ndarray) -> float:
+    return float(flesh.depths[flesh.nearest(center)] + flesh.size)
+
+
+def _owners(flesh: Flesh, skin: np.ndarray, chains: list[Chain]) -> np.ndarray:
+    """For each point, the number of the chain whose end part it is on, or -1. Each bone is a row of balls."""
+    centers, owners = [], []
+    for number, chain in enumerate(chains):
+        for bone, (head, tail) in enumerate(pairwise(chain.points), 1):
+            centers.append(np.linspace(head, tail, 13)[1::2])
+            owners += [number if bone == len(chain.joints) else -1] * 6
+    balls = np.concatenate(centers)
+    return np.array(owners)[(lengths(skin[:, None] - balls) - flesh.depths_at(balls)).argmin(axis=1)]
+
+
+def _ball(flesh: Flesh, chain: Chain, own: np.ndarray, foreign: np.ndarray) -> tuple[np.ndarray, float]:
+    """The one that holds most of its `own` skin and nothing `foreign`, as near the part's middle as that allows."""
+    joint, tip = chain.points[-2:]
+    if not len(own) or not len(foreign):
+        return (joint + tip) / 2, float(lengths(tip - joint) / 2)
+    middle = flesh.inside(own.mean(axis=0))
+    inner = middle + np.linspace(0, 0.8, 9)[:, None, None] * (subsample(own, _MOST_CENTERS // 9) - middle)
+    centers = np.concatenate([middle + np.linspace(0, 0.8, 9)[:, None] * (tip - middle), inner.reshape(-1, 3)])
+    distances = lengths(own - centers[:, None])
+    rooms = lengths(foreign - centers[:, None]).min(axis=1) - flesh.size / 2
+    radii = np.minimum(np.quantile(distances, _HELD, axis=1) + flesh.size, rooms)
+    shares = (distances <= radii[:, None]).mean(axis=1).clip(max=_HELD)
+    best = (
+        shares - 0.3 * lengths(centers - middle) / distances[0].max().clip(flesh.size) - (flesh.depths_at(centers) == 0)
+    ).argmax()
+    return centers[best], float(max(radii[best], flesh.size))

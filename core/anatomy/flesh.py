@@ -1,0 +1,70 @@
+"""A body's voxels with their depths, and the rays and sections that can be read from them."""
+
+import numpy as np
+
+from ..body import directions
+from ..body.body import Body
+from ..body.voxels import STEP_LENGTHS, Voxels
+from ..shape.mesh import lengths, unit
+
+_SPOKES = np.linspace(0, 2 * np.pi, 12, endpoint=False)
+_VALLEY = 1.2  # voxels by which the depth must rise again, for a ray to have passed into another part
+
+
+class Flesh:
+    """The voxels lie along the rows of `axes`. All points are in the body's own coordinates."""
+
+    def __init__(self, body: Body, size: float | None = None, axes: np.ndarray | None = None) -> None:
+        self.body, self._axes = body, np.eye(3) if axes is None else axes
+        self.voxels = voxels = Voxels(body if axes is None else body.posed(body.vertices @ axes.T), size)
+        self.points, self.size = voxels.centers @ self._axes, voxels.size
+        lacks = voxels.neighbours == np.arange(len(self.points))
+        to_air = np.where(lacks, STEP_LENGTHS[:, None], np.inf).min(axis=0) * self.size
+        self.depths = np.minimum(to_air - self.size / 2, voxels.depths() + 0.25 * self.size)
+        self._corner = voxels.centers.min(axis=0) - 1.5 * self.size
+        cells = ((voxels.centers - self._corner) / self.size).astype(int)
+        self._grid = np.zeros(cells.max(axis=0) + 2, np.float32)
+        self._grid[tuple(cells.T)] = self.depths
+
+    def depths_at(self, points: np.ndarray) -> np.ndarray:
+        """Of (..., 3) points. Zero in the air."""
+        cells = ((self._axes @ points.reshape(-1, 3).T - self._corner[:, None]) / self.size).astype(int)
+        return self._grid.take(np.ravel_multi_index(tuple(cells), self._grid.shape, "clip")).reshape(points.shape[:-1])
+
+    def nearest(self, point: np.ndarray) -> int:
+        return int(lengths(self.points - point).argmin())
+
+    def inside(self, point: np.ndarray) -> np.ndarray:
+        """The point itself, or if that is in the air, the flesh just under the nearest skin."""
+        if self.depths_at(point) > 0:
+            return point
+        return self.points[(lengths(self.points - point) - 1.2 * self.depths.clip(max=2 * self.size)).argmin()]
+
+    def middle(self, point: np.ndarray, normal: np.ndarray) -> np.ndarray:
+        """Of the section there, or of as much of it as is near."""
+        spokes = self.spokes(point[None], normal[None], 1.5 * self.depths.max())[0]
+        return self.inside(point + 2 * spokes.mean(axis=0))
+
+    def reaches(self, origins: np.ndarray, rays: np.ndarray, most: float) -> np.ndarray:
+        """How far unit `rays` get, up to `most`, before they leave the flesh or pass into a part that touches it."""
+        steps = np.arange(0, most + 2 * self.size, self.size)
+        depths = self.depths_at(origins[..., None, :] + steps[:, None] * rays[..., None, :])
+        falls = np.maximum.accumulate(depths, axis=-1) - depths > _VALLEY * self.size
+        lowest = np.minimum.accumulate(np.where(falls, depths, np.inf), axis=-1)
+        has_ended = np.logical_or.accumulate((depths == 0) | (depths - lowest > _VALLEY * self.size), axis=-1)
+        has_ended[..., -1] = True
+        last = has_ended.argmax(axis=-1)
+        valley = np.where(has_ended, np.inf, np.where(falls, depths, np.inf)).argmin(axis=-1)
+        is_out = (np.take_along_axis(depths, last[..., None], -1)[..., 0] == 0) | (last == len(steps) - 1)
+        return steps[np.where(is_out, last, valley)].clip(self.size) - self.size / 2
+
+    def spokes(self, centers: np.ndarray, normals: np.ndarray, most: float) -> np.ndarray:
+        """(N, 12, 3): from each center to the rim of the section with that normal. Those six apart are opposite."""
+        first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))[:, None]
+        rays = np.cos(_SPOKES)[:, None] * first + np.sin(_SPOKES)[:, None] * np.cross(normals[:, None], first)
+        return rays * self.reaches(centers[:, None], rays, most)[..., None]
+
+    def radius(self, center: np.ndarray, normal: np.ndarray) -> float:
+        """Of the section there. Where it opens into the trunk on one side, the other side tells."""
+        radii = lengths(self.spokes(center[None], unit(normal)[None], 2 * self.depths.max()))[0]
+        return float(max(np.median(np.minimum(radii, 2 * directions.opposite(radii))), self.size))
