@@ -1,5 +1,5 @@
 # mypy: disable-error-code="valid-type"
-"""Baking animated handles to keyed shape keys."""
+"""Keyframing the handles, and baking their animation to keyed shape keys."""
 
 import bpy
 
@@ -8,14 +8,27 @@ from ..core.errors import InputError
 from ..core.progress import Progress
 from ..scene import live, undo
 from ..scene.engine.activity import Steps
-from ..scene.figure import meshes
-from ..scene.poses import animation, baked_keys, baking, library
+from ..scene.figure import meshes, selection
+from ..scene.poses import animation, baked_keys, baking, keyframes, library
 from ..scene.poses.request import PoseRequest
-from .running import Running
+from .running import Running, Undoable
 
 # Every frame is a full copy of the mesh, at 12 bytes a vertex, and is held twice while it is written.
 _MAX_BAKED_VERTICES = 500_000_000
 _MAX_FRAMES = 10_000
+
+
+class IMPLICIT_ARAP_OT_keyframe_pose(Undoable, bpy.types.Operator):
+    """Keyframe every handle and bone of the figure in this frame. Bake then turns their motion into shape keys"""
+
+    bl_idname = "implicit_arap.keyframe_pose"
+    bl_label = "Keyframe Pose"
+
+    def change(self, context: bpy.types.Context) -> None:
+        objects = selection.posable_meshes(context)
+        with meshes.object_mode():
+            keyframes.insert(objects)
+        self.report({"INFO"}, f"Keyframed the pose in frame {context.scene.frame_current}.")
 
 
 class IMPLICIT_ARAP_OT_bake(Running, bpy.types.Operator):

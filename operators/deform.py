@@ -1,5 +1,5 @@
 # mypy: disable-error-code="valid-type"
-"""The main button."""
+"""The main button, and the Live switch."""
 
 from typing import Any
 
@@ -9,8 +9,8 @@ from ..core.progress import Progress
 from ..scene import live, undo
 from ..scene.engine import worker
 from ..scene.engine.activity import Steps
-from ..scene.figure import selection
-from ..scene.poses import library, linked_field
+from ..scene.figure import meshes, selection
+from ..scene.poses import library, linked_field, preview_key
 from ..scene.poses.request import PoseRequest
 from .running import Running, Undoable
 
@@ -49,6 +49,29 @@ def deform(*, new_key: bool) -> Steps:
     if name != wanted and not new_key:
         return f"The shape key {wanted!r} is locked or your own, so the pose is in {name!r}."
     return f"The pose is in the shape key {name!r}."
+
+
+class IMPLICIT_ARAP_OT_live(Undoable, bpy.types.Operator):
+    """Let the mesh follow the handles as you move them. Click Deform to keep a pose, and Live again to stop"""
+
+    bl_idname = "implicit_arap.live"
+    bl_label = "Live Preview"
+
+    def change(self, context: bpy.types.Context) -> None:
+        if live.current:
+            self._switch_off(selection.lead_mesh(context), live.current.objects)
+            return
+        request = PoseRequest(context)
+        live.require_startable(request.figure.objects)
+        with meshes.object_mode():
+            request.commit()
+            live.start(request.figure.objects)
+
+    def _switch_off(self, selected: bpy.types.Object | None, followed: list[bpy.types.Object]) -> None:
+        has_turned_away = selected is not None and selected not in followed
+        if preview_key.find(followed[0]) and not has_turned_away:
+            self.report({"INFO"}, "Live's pose was not kept. The handles stay, so Deform brings it back.")
+        live.stop(keep=has_turned_away)
 
 
 class IMPLICIT_ARAP_OT_use_preset(Undoable, bpy.types.Operator):

@@ -25,6 +25,16 @@ _press: tuple[Vector, dict[str, Vector]] = Vector((0, 0)), {}  # where it was, a
 _shortcuts: list[tuple[bpy.types.KeyMap, bpy.types.KeyMapItem]] = []
 
 
+def has_tool(context: bpy.types.Context) -> bool:
+    tool = context.mode == "OBJECT" and context.workspace.tools.from_space_view3d_mode("OBJECT")
+    return bool(tool) and tool.idname == TOOL
+
+
+def take_tool(context: bpy.types.Context) -> None:
+    if context.mode == "OBJECT" and context.area and context.area.type == "VIEW_3D":
+        bpy.ops.wm.tool_set_by_id(name=TOOL)
+
+
 def resize(steps: int | None) -> None:
     """Change the size of the next handle; None puts it back to the size that suits the part."""
     global _size_steps
@@ -42,7 +52,7 @@ def target_at(context: bpy.types.Context, pixel: Vector) -> Marker | Proposal | 
         return marker
     if not selection.lead_mesh(context) or not (proposal := proposal_at(context, context.region, pixel)):
         return None
-    return markers.holding(context, proposal.hit, selection.chosen_meshes(context)) or proposal
+    return markers.moving(context, proposal.hit, proposal.center, selection.chosen_meshes(context)) or proposal
 
 
 def _pixel(context: bpy.types.Context, event: bpy.types.Event) -> Vector:
@@ -52,13 +62,14 @@ def _pixel(context: bpy.types.Context, event: bpy.types.Event) -> Vector:
 def _select(context: bpy.types.Context, marker: Marker, *, extend: bool) -> None:
     if selection.lead_mesh(context) == marker.mesh:
         selection.remember_together(selection.chosen_meshes(context))
+    empty = marker.empty or markers.aim_for(marker, selection.chosen_meshes(context))
     if extend:
         for obj in context.selected_objects:
             obj.select_set(obj.type == "EMPTY")  # a selected mesh would be dragged along
-        marker.empty.select_set(True)
-        context.view_layer.objects.active = marker.empty
+        empty.select_set(True)
+        context.view_layer.objects.active = empty
     else:
-        selection.select_only(marker.empty)
+        selection.select_only(empty)
 
 
 class _InViewport(Polled):
@@ -84,17 +95,19 @@ class IMPLICIT_ARAP_OT_grab(_InViewport, bpy.types.Operator):
         try:
             if not self._choose_mesh(context, pixel) or not (target := target_at(context, pixel)):
                 return {"PASS_THROUGH"}
-            if isinstance(target, Proposal):
+            if isinstance(target, Proposal) or target.empty is None:
                 bindings.tidy(selection.lead_mesh(context))  # a duplicated mesh gets its own handles only now
                 watching.invalidate()
                 target = target_at(context, pixel)
-            if isinstance(target, Marker):
+            if isinstance(target, Marker) and target.empty:
                 _select(context, target, extend=target.empty.select_get())
             objects = selection.posable_meshes(context)
             self._start_live(objects)
             if isinstance(target, Proposal):
                 selection.select_only(placement.accept(watching.figure_of(objects), target))
                 resize(None)
+            elif target and target.empty is None:
+                _select(context, target, extend=False)
         except ImplicitArapError as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
@@ -165,10 +178,14 @@ class IMPLICIT_ARAP_OT_select_handle(_InViewport, bpy.types.Operator):
         marker = context.space_data.overlay.show_overlays and markers.at(context, _pixel(context, event))
         if not marker:
             return {"PASS_THROUGH"}
-        if event.shift and marker.empty.select_get():
+        if event.shift and marker.empty and marker.empty.select_get():
             marker.empty.select_set(False)
-        else:
+            return {"FINISHED"}
+        try:
             _select(context, marker, extend=event.shift)
+        except ImplicitArapError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
         return {"FINISHED"}
 
 

@@ -1,16 +1,20 @@
 # mypy: disable-error-code="valid-type"
-"""Adding, resetting, rebinding and removing handles."""
+"""Adding, resetting, rebinding and removing handles, and their files."""
+
+from pathlib import Path
 
 import bpy
 import numpy as np
 from bpy.props import BoolProperty, FloatProperty, FloatVectorProperty, StringProperty
 
 from ..core.errors import InputError
+from ..scene.engine.worker import typed_path
 from ..scene.figure import meshes, selection
 from ..scene.figure.figure import Figure
 from ..scene.handles import bindings, editing, placement
-from .grabbing import TOOL
-from .running import Undoable
+from ..scene.poses import handle_files
+from .grabbing import take_tool
+from .running import Polled, Undoable, reporting
 
 
 class IMPLICIT_ARAP_OT_add_handle(Undoable, bpy.types.Operator):
@@ -63,8 +67,7 @@ class IMPLICIT_ARAP_OT_auto_handles(Undoable, bpy.types.Operator):
         objects = selection.posable_meshes(context)
         with meshes.object_mode():
             added = placement.add_automatic(Figure(objects))
-        if context.mode == "OBJECT" and context.area and context.area.type == "VIEW_3D":
-            bpy.ops.wm.tool_set_by_id(name=TOOL)
+        take_tool(context)
         self.report({"INFO"}, f"Added {', '.join(empty.name for empty in added)}. Drag one to pose the mesh.")
 
 
@@ -126,3 +129,49 @@ class IMPLICIT_ARAP_OT_remove_handle(_OnHandles, bpy.types.Operator):
     def act(self, objects: list[bpy.types.Object], chosen: list[bindings.Binding]) -> None:
         for binding in chosen:
             editing.remove(binding)
+
+
+class _OnFile:
+    filepath: StringProperty(name="File", description="The handle file", subtype="FILE_PATH")
+    filter_glob: StringProperty(default=f"*{handle_files.SUFFIX}", options={"HIDDEN"})
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        self.filepath = self.filepath or f"handles{handle_files.SUFFIX}"
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
+
+    def path(self) -> Path:
+        if not self.filepath or (path := typed_path(self.filepath)).is_dir():
+            raise InputError("No file is named. Type a name for it, or choose one.")
+        return path
+
+
+class IMPLICIT_ARAP_OT_import_handles(_OnFile, Undoable, bpy.types.Operator):
+    """Give the mesh the handles, limbs and rigid parts of a handle file, as the command line takes it"""
+
+    bl_idname = "implicit_arap.import_handles"
+    bl_label = "Import Handles"
+
+    def change(self, context: bpy.types.Context) -> None:
+        objects = selection.posable_meshes(context)
+        with meshes.object_mode():
+            handle_files.read(Figure(objects), self.path())
+
+
+class IMPLICIT_ARAP_OT_export_handles(_OnFile, Polled, bpy.types.Operator):
+    """Write the handles as they stand, the limbs and the rigid parts to a handle file for the command line"""
+
+    bl_idname = "implicit_arap.export_handles"
+    bl_label = "Export Handles"
+
+    check_existing: BoolProperty(default=True, options={"HIDDEN"})
+
+    @reporting
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        objects, path = selection.posable_meshes(context), self.path()
+        if path.suffix.lower() != handle_files.SUFFIX:
+            path = path.with_name(path.name + handle_files.SUFFIX)
+        with meshes.object_mode():
+            handle_files.write(Figure(objects), path)
+        self.report({"INFO"}, f"Wrote {path}.")
+        return {"FINISHED"}

@@ -39,7 +39,7 @@ class _OnJoints(MouseTool):
 
     def end(self) -> None:
         global advice
-        advice = display.sketch = None
+        advice, display.sketch = None, {}
 
 
 class IMPLICIT_ARAP_OT_place_limb(_OnJoints, bpy.types.Operator):
@@ -92,7 +92,7 @@ class IMPLICIT_ARAP_OT_place_limb(_OnJoints, bpy.types.Operator):
         clicks = [*self._clicks, pointed] if pointed and not self._is_repeat(pointed) else self._clicks
         chain = joints.from_clicks(self._figure.body, clicks)
         seen = [moved(joint, click.to_seen) for joint, click in zip(chain, clicks, strict=True)]
-        display.sketch = (None, seen) if seen else None
+        display.sketch = {None: seen} if seen else {}
         advice = _NEXT_CLICK[min(len(self._clicks), len(_NEXT_CLICK) - 1)]
         redraw(views=True)
 
@@ -114,7 +114,7 @@ class _Grip(NamedTuple):
 
 
 class IMPLICIT_ARAP_OT_move_joints(_OnJoints, bpy.types.Operator):
-    """Drag joints and their arrows in the viewport"""
+    """Drag joints and their arrows in the viewport, to correct where the figure bends"""
 
     bl_idname = "implicit_arap.move_joints"
     bl_label = "Move Joints"
@@ -155,7 +155,7 @@ class IMPLICIT_ARAP_OT_move_joints(_OnJoints, bpy.types.Operator):
             self._has_changed = True
         elif grip:
             self._grip, self._offset = grip, _pixel(pointer.region, grip.point) - pointer.pixel
-            self._moved = grip.seen.joints[grip.joint]
+            self._moved, self._seen = grip.seen.joints[grip.joint], display.seen(self._figure)
 
     def _grip_at(self, pointer: Pointer) -> _Grip | None:
         grips = []
@@ -173,15 +173,23 @@ class IMPLICIT_ARAP_OT_move_joints(_OnJoints, bpy.types.Operator):
 
     def _drag(self, grip: _Grip, event: bpy.types.Event, pointer: Pointer | None) -> None:
         if event.type in ("LEFTMOUSE", "ESC", "RIGHTMOUSE"):
-            self._grip = display.sketch = None
+            self._grip, display.sketch = None, {}
             if event.type == "LEFTMOUSE" and self._moved is not grip.seen.joints[grip.joint]:
-                self._store(grip)
+                editing.set_joints(self._figure, self._changes(grip), aligns=not grip.is_arrow)
+                self._has_changed = True
             return
         if event.type in _WHEEL:
             self._moved = replace(self._moved, radius=self._moved.radius * _WHEEL[event.type])
         elif event.type == "MOUSEMOVE" and pointer:
             self._moved = self._dragged(grip, pointer, snaps=event.ctrl)
-        display.sketch = grip.limb, [self._moved if n == grip.joint else j for n, j in enumerate(grip.seen.joints)]
+        display.sketch = {}
+        for (index, number), joint in self._changes(grip).items():
+            seen = self._seen[index]
+            display.sketch[index] = [
+                *seen.joints[:number],
+                moved(joint, seen.motions[number]),
+                *seen.joints[number + 1 :],
+            ]
 
     def _dragged(self, grip: _Grip, pointer: Pointer, *, snaps: bool) -> Joint:
         region, pixel, joint = pointer.region, pointer.pixel + self._offset, self._moved
@@ -196,11 +204,10 @@ class IMPLICIT_ARAP_OT_move_joints(_OnJoints, bpy.types.Operator):
             return replace(joint, center=affine.apply(click.to_seen, found.center), radius=found.radius)
         return replace(joint, center=place)
 
-    def _store(self, grip: _Grip) -> None:
+    def _changes(self, grip: _Grip) -> dict[editing.Place, Joint]:
         """The change that is seen on the posed limb, turned back to the rest shape."""
-        entry, back = limbs.entries(self._figure.objects)[grip.limb], affine.inverse(grip.seen.motions[grip.joint])
-        editing.set_joint(self._figure, entry, grip.joint, moved(self._moved, back), aligns=not grip.is_arrow)
-        self._has_changed = True
+        at_rest = moved(self._moved, affine.inverse(grip.seen.motions[grip.joint]))
+        return editing.with_image(self._figure, editing.Place(grip.limb, grip.joint), at_rest)
 
 
 def _pixel(region: bpy.types.Region, point: Vector) -> Vector:

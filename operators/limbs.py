@@ -78,10 +78,11 @@ class IMPLICIT_ARAP_OT_remove_limb(_OnLimb, bpy.types.Operator):
         editing.remove(entry)
         while self.all and (other := editing.highlighted(objects[0])):
             editing.remove(other)
+        editing.drop_stray_aims(objects)
 
 
 class IMPLICIT_ARAP_OT_mirror_limb(_OnLimb, bpy.types.Operator):
-    """Copy the limb to the other side in X, where it can be posed on its own"""
+    """Copy the limb to the figure's other side, where it can be posed on its own"""
 
     bl_idname = "implicit_arap.mirror_limb"
     bl_label = "Mirror Limb"
@@ -108,6 +109,7 @@ class IMPLICIT_ARAP_OT_remove_joint(_OnLimb, bpy.types.Operator):
 
     def act(self, objects: list[bpy.types.Object], entry: bpy.types.PropertyGroup) -> None:
         editing.remove_joint(entry, editing.highlighted_joint(entry))
+        editing.drop_stray_aims(objects)
 
 
 classes = (ImplicitArapNewJoint,)

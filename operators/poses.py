@@ -1,6 +1,8 @@
 # mypy: disable-error-code="valid-type"
 """The list of poses: choosing, renaming, deleting and applying one."""
 
+from typing import Any
+
 import bpy
 
 from ..core.errors import InputError
@@ -31,6 +33,10 @@ class IMPLICIT_ARAP_OT_choose_pose(_OnPoses, bpy.types.Operator):
     name: bpy.props.StringProperty(
         name="Pose", description="The pose or bake; the rest shape if not given", options={"SKIP_SAVE"}
     )
+
+    @classmethod
+    def description(cls, context: bpy.types.Context, properties: Any) -> str:
+        return (cls.__doc__ or "") if properties.name else "Show the rest shape, and put every handle back to it"
 
     def act(self, objects: list[bpy.types.Object]) -> None:
         live.choose(objects[0], _row(objects[0], self.name) if self.name else None)

@@ -7,7 +7,7 @@ import bpy
 from ..operators import placing
 from ..scene.figure import selection
 from ..scene.handles import bindings, following
-from .sidebar import labelled
+from .sidebar import Section, labelled
 from .text import draw_text
 
 
@@ -19,7 +19,7 @@ class IMPLICIT_ARAP_UL_handles(bpy.types.UIList):
     ) -> None:
         if selection.in_scene(item.empty):
             icon = "EMPTY_ARROWS" if bindings.is_moved(bindings.read(item)) else "PINNED"
-            layout.prop(item.empty, "name", text="", emboss=False, icon=icon)
+            layout.prop(item.empty, "name", text="", emboss=False, icon="CON_TRACKTO" if item.is_aim else icon)
 
     def filter_items(self, context: bpy.types.Context, data: Any, name: str) -> tuple[list[int], list[int]]:
         present, wanted = set(context.scene.objects), self.filter_name.lower()
@@ -34,21 +34,28 @@ class IMPLICIT_ARAP_MT_handles(bpy.types.Menu):
 
     def draw(self, context: bpy.types.Context) -> None:
         self.layout.operator("implicit_arap.reset_handle", text="Reset All", icon="LOOP_BACK").all = True
-        self.layout.operator("implicit_arap.rebind_handle", text="Rebind All", icon="SNAP_ON").all = True
+        self.layout.operator("implicit_arap.rebind_handle", text="Hold Where They Are", icon="SNAP_ON").all = True
         self.layout.operator("implicit_arap.remove_handle", text="Remove All", icon="X").all = True
 
 
-def draw_handles(layout: bpy.types.UILayout, context: bpy.types.Context, mesh: bpy.types.Object) -> None:
-    column = layout.column(align=True)
-    column.scale_y = 1.3
-    if context.mode != "EDIT_MESH":
-        column.operator("implicit_arap.auto_handles", icon="OUTLINER_OB_ARMATURE")
-    row = column.row(align=True)
+class IMPLICIT_ARAP_PT_handles(Section, bpy.types.Panel):
+    bl_label = "Handles"
+    bl_order = 2
+
+    def draw(self, context: bpy.types.Context) -> None:
+        _draw_handles(self.layout, context, selection.chosen_meshes(context)[0])
+
+
+def _draw_handles(layout: bpy.types.UILayout, context: bpy.types.Context, mesh: bpy.types.Object) -> None:
+    row = layout.row(align=True)
     if context.mode == "EDIT_MESH":
         row.operator("implicit_arap.add_handle", text="Hold Selection", icon="VERTEXSEL")
     else:
         row.operator("implicit_arap.place_handles", icon="RESTRICT_SELECT_OFF")
         row.operator("implicit_arap.add_handle", text="", icon="PIVOT_CURSOR")
+    if placing.is_placing:
+        text = "Click where the mesh should stay or move. The wheel sizes the handle. Right-click when done."
+        draw_text(layout.box(), context, text, "INFO")
     data = mesh.implicit_arap
     row = layout.row()
     row.template_list("IMPLICIT_ARAP_UL_handles", "", data, "handles", data, "active_handle", rows=4)
@@ -59,19 +66,18 @@ def draw_handles(layout: bpy.types.UILayout, context: bpy.types.Context, mesh: b
     buttons.operator("implicit_arap.rebind_handle", text="", icon="SNAP_ON")
     buttons.operator("implicit_arap.remove_handle", text="", icon="X")
     buttons.menu("IMPLICIT_ARAP_MT_handles", text="", icon="DOWNARROW_HLT")
-    if entry:
+    if entry and not entry.is_aim:
         _draw_options(layout, mesh, entry)
-    for sentence in advice(selection.chosen_meshes(context)):
-        draw_text(layout.box(), context, sentence, "INFO")
+    row = layout.row(align=True)
+    row.operator("implicit_arap.import_handles", text="Import", icon="IMPORT")
+    row.operator("implicit_arap.export_handles", text="Export", icon="EXPORT")
 
 
 def advice(objects: list[bpy.types.Object]) -> list[str]:
-    bound, data = bindings.stored(objects), objects[0].implicit_arap
+    bound, data = bindings.holding(objects), objects[0].implicit_arap
     sentences = following.ignored_turns(bound)[:1]
     if len(bound) == 1 and not (data.mask_group or selection.armature_of(objects[0])):
         sentences.append("A pin is missing: one handle alone carries the whole mesh. Add one where it should stay.")
-    if placing.is_placing:
-        sentences.append("Click where the mesh should stay or move. The wheel sizes the handle. Right-click when done.")
     return sentences
 
 

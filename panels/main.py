@@ -2,17 +2,21 @@
 
 import bpy
 
+from ..core.anatomy.result import BIPED
+from ..operators.grabbing import TOOL, has_tool
 from ..scene import live
 from ..scene.engine import activity
 from ..scene.figure import obstacles, selection
 from ..scene.live import idle
-from . import status
-from .handles import draw_handles
+from ..scene.poses import controls
+from . import handles, status
 from .install import draw_setup
-from .poses import draw_poses
 from .rig import draw_rig
-from .sidebar import Sidebar, labelled
+from .sidebar import Sidebar
+from .skeleton import draw_doubts
 from .text import draw_text
+
+_TALL = 1.5
 
 
 class IMPLICIT_ARAP_PT_main(Sidebar, bpy.types.Panel):
@@ -35,38 +39,45 @@ class IMPLICIT_ARAP_PT_main(Sidebar, bpy.types.Panel):
             return
         others = f" and {len(objects) - 1} more" if objects[1:] else ""
         layout.label(text=objects[0].name + others, icon="OUTLINER_OB_MESH", translate=False)
-        if context.mode != "POSE":
-            draw_handles(layout, context, objects[0])
+        if context.mode != "POSE" and not selection.armature_of(objects[0]):
+            _draw_start(layout, context, objects[0])
         draw_rig(layout, context, objects)
-        layout.separator()
-        _draw_settings(layout, objects[0].implicit_arap)
-        layout.separator()
         if not _draw_work(layout, context):
-            _draw_buttons(layout)
-            draw_poses(layout, objects[0])  # above what changes with the pose, or a click would move the list
+            _draw_buttons(layout, objects)
             _draw_outcome(layout, context, objects)
 
 
-def _draw_settings(layout: bpy.types.UILayout, data: bpy.types.PropertyGroup) -> None:
-    row = labelled(layout, "Preset")
-    row.prop(data, "preset", text="")
-    if data.overrides:
-        row.operator("implicit_arap.use_preset", text="", icon="LOOP_BACK")
+def _draw_start(layout: bpy.types.UILayout, context: bpy.types.Context, lead: bpy.types.Object) -> None:
+    column = layout.column()
+    column.scale_y = _TALL
+    column.operator("implicit_arap.auto_skeleton", icon="OUTLINER_OB_ARMATURE")
+    if lead.implicit_arap.skeleton.doubts and lead.implicit_arap.handles:
+        draw_doubts(layout, context, lead.implicit_arap.skeleton)
+        column = layout.column()
+        column.scale_y = _TALL
+    if context.mode == "EDIT_MESH":
+        column.operator("implicit_arap.add_handle", text="Hold Selection", icon="VERTEXSEL")
+    elif context.mode == "OBJECT":
+        button = column.operator("wm.tool_set_by_id", text="Pose Tool", icon="VIEW_PAN", depress=has_tool(context))
+        button.name = "builtin.select_box" if has_tool(context) else TOOL
+
+
+def _draw_buttons(layout: bpy.types.UILayout, objects: list[bpy.types.Object]) -> None:
+    data, row = objects[0].implicit_arap, layout.row()
+    row.scale_y = _TALL
+    row.operator("implicit_arap.deform")
     column = layout.column(align=True)
     column.prop(data, "radius")
     column.prop(data, "density")
-    layout.prop(data, "contact")
-    labelled(layout, "Shape Key").prop(data, "key_name", text="")
-
-
-def _draw_buttons(layout: bpy.types.UILayout) -> None:
     column = layout.column(align=True)
-    row = column.row()
-    row.scale_y = 1.7
-    row.operator("implicit_arap.deform")
+    column.operator("implicit_arap.live", icon="PAUSE" if live.current else "PLAY", depress=bool(live.current))
+    column = column.column(align=True)
+    column.enabled = controls.has_controls(objects)
     row = column.row(align=True)
-    row.operator("implicit_arap.live", icon="PAUSE" if live.current else "PLAY", depress=bool(live.current))
-    row.operator("implicit_arap.deform", text="New Key", icon="ADD").new_key = True
+    row.operator("implicit_arap.choose_pose", text="Rest Pose")
+    if data.skeleton.found_kind == BIPED:
+        row.operator("implicit_arap.t_pose")
+    column.operator("implicit_arap.keyframe_pose", icon="KEY_HLT")
 
 
 def _draw_work(layout: bpy.types.UILayout, context: bpy.types.Context) -> bool:
@@ -74,7 +85,7 @@ def _draw_work(layout: bpy.types.UILayout, context: bpy.types.Context) -> bool:
     job = activity.current.status if activity.current else None
     if job:
         row = layout.row()
-        row.scale_y = 1.7
+        row.scale_y = _TALL
         row.operator("implicit_arap.cancel", text="Cancel (Esc)", icon="CANCEL")
         status.draw_progress(layout.box(), context, idle.current.ahead_of(job))
     return job is not None
@@ -83,6 +94,8 @@ def _draw_work(layout: bpy.types.UILayout, context: bpy.types.Context) -> bool:
 def _draw_outcome(layout: bpy.types.UILayout, context: bpy.types.Context, objects: list[bpy.types.Object]) -> None:
     session, errors = live.current, objects[0].implicit_arap.errors
     is_kept = session is None or session.is_kept
+    for sentence in handles.advice(objects):
+        draw_text(layout.box(), context, sentence, "INFO")
     if session and session.job and session.is_preparing:
         status.draw_progress(layout.box(), context, idle.current.ahead_of(session.job))
     elif session and not is_kept:

@@ -1,4 +1,4 @@
-"""Draws the handles' markers in front of the mesh, and the ball that a click would make."""
+"""Draws the markers in front of the mesh, and under the pointer a name or the ball that a click would make."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from mathutils import Vector
 
 from ..core.errors import ImplicitArapError
-from ..operators import grabbing, placing
+from ..operators import grabbing, joints, placing
 from ..scene import live
 from ..scene.display import markers
 from ..scene.display.colours import Tint
@@ -27,22 +27,24 @@ _WHITE, _DARK = (1.0, 1.0, 1.0), (0.05, 0.05, 0.05)
 _handlers: list[Any] = []
 
 
-def draw_pointed(context: bpy.types.Context, mouse: tuple[int, int]) -> None:
+def _draw_pointed(mouse: tuple[int, int]) -> None:
     """What a press would grab or make. Blender draws a cursor over the whole window, so in the window's pixels."""
+    context = bpy.context
     region = context.region
     if region is None or region.data is None or any(name.startswith(_BUSY) for name in grabbing.modal_operators()):
         return
     corner = Vector((region.x, region.y))
-    pixel = Vector(mouse) - corner
     try:
-        target = _pointed(context, pixel)
+        target = _pointed(context, Vector(mouse) - corner) if context.mode == "OBJECT" else None
     except ImplicitArapError:
         return  # the panel says why
     scale = context.preferences.system.ui_scale
     gpu.state.blend_set("ALPHA")
-    if isinstance(target, Marker) and (seen := markers.pixel_of(region, target.empty.matrix_world.translation)):
-        _band(corner + seen, (markers.RADIUS + 2) * scale, (markers.RADIUS + 4) * scale, (*_WHITE, 0.9))
-        _label(corner + seen + Vector((markers.RADIUS + 9, -4)) * scale, target.empty.name, scale)
+    if isinstance(target, Marker) and (seen := markers.pixel_of(region, target.center)):
+        spots = ((spot.pixel, spot.radius) for spot in markers.spots(context) if spot.marker is target)
+        pixel, radius = next(spots, (seen, 0.0))
+        _band(corner + pixel, radius + 2 * scale, radius + 4 * scale, (*_WHITE, 0.9))
+        _label(corner + pixel + Vector((radius + 9 * scale, 6 * scale)), target.name, scale)
     elif isinstance(target, Proposal) and (seen := markers.pixel_of(region, target.center)):
         radius = markers.pixels_across(region, target.center, target.radius)
         _band(corner + seen, 0, radius, (*PIN, 0.25))
@@ -51,31 +53,41 @@ def draw_pointed(context: bpy.types.Context, mouse: tuple[int, int]) -> None:
 
 
 def _pointed(context: bpy.types.Context, pixel: Vector) -> Marker | Proposal | None:
-    if context.screen.is_animation_playing or (live.current and live.current.job):
-        return markers.at(context, pixel)  # a ray at a moving mesh costs Blender a new tree each time
-    if placing.is_placing:
+    # A ray at a moving mesh costs Blender a new tree each time.
+    is_still = not (context.screen.is_animation_playing or (live.current and live.current.job))
+    if is_still and placing.is_placing:
         return grabbing.proposal_at(context, context.region, pixel)
-    return grabbing.target_at(context, pixel)
+    if is_still and grabbing.has_tool(context):
+        return grabbing.target_at(context, pixel)
+    return markers.at(context, pixel) if context.space_data.overlay.show_overlays else None
 
 
 def _draw_markers() -> None:
     context = bpy.context
-    if context.mode != "OBJECT" or not context.space_data.overlay.show_overlays:
+    if context.mode != "OBJECT" or not context.space_data.overlay.show_overlays or joints.advice:
         return
-    region, scale, eye = context.region, context.preferences.system.ui_scale, context.region_data.view_matrix
-    radius = markers.RADIUS * scale
+    region, scale, spots = context.region, context.preferences.system.ui_scale, markers.spots(context)
     gpu.state.blend_set("ALPHA")
-    for marker in sorted(markers.visible(context), key=lambda marker: (eye @ marker.empty.matrix_world.translation).z):
-        center = marker.empty.matrix_world.translation
-        if seen := markers.pixel_of(region, center):
-            is_selected = marker.empty.select_get()
-            if is_selected and marker.holds:
-                reach = markers.pixels_across(region, center, marker.holds)
-                _band(seen, reach, reach + scale, (*_WHITE, 0.35))
-            _band(seen, 0, radius + (2 if is_selected else 1) * scale, (*(_WHITE if is_selected else _DARK), 1.0))
-            _band(seen, 0, radius, (*marker.colour, 1.0))
-            _band(seen + Vector((-0.3, 0.3)) * radius, 0, 0.3 * radius, (*_WHITE, 0.45))
+    for marker, over, pixel, _ in spots:
+        if marker.empty and marker.hinge and (joint := markers.pixel_of(region, marker.joints[1].center)):
+            over = joint
+        if (pixel - over).length > 1:
+            _line(over, pixel, scale, (*_WHITE, 0.8))
+        if marker.holds and marker.empty and marker.empty.select_get():
+            reach = markers.pixels_across(region, marker.center, marker.holds)
+            _band(over, reach, reach + scale, (*_WHITE, 0.35))
+    for marker, _, pixel, radius in reversed(spots):
+        is_selected = marker.empty and marker.empty.select_get()
+        _band(pixel, 0, radius + (2 if is_selected else 1) * scale, (*(_WHITE if is_selected else _DARK), 1.0))
+        _band(pixel, 0, radius, (*marker.colour, 1.0))
+        _band(pixel + Vector((-0.3, 0.3)) * radius, 0, 0.3 * radius, (*_WHITE, 0.45))
     gpu.state.blend_set("NONE")
+
+
+def _line(start: Vector, end: Vector, width: float, colour: tuple[float, ...]) -> None:
+    aside = (end - start).orthogonal().normalized() * width
+    points = np.array([(*(point + side * aside), 0) for point in (start, end) for side in (-1, 1)])
+    draw_tint(Tint(points, np.array([[0, 1, 2], [1, 3, 2]]), np.tile(colour, (4, 1))))
 
 
 def _band(center: Vector, inner: float, outer: float, colour: tuple[float, ...]) -> None:
@@ -97,14 +109,9 @@ def _label(pixel: Vector, text: str, scale: float) -> None:
         blf.draw(0, text)
 
 
-def _draw_while_placing(mouse: tuple[int, int]) -> None:
-    if placing.is_placing:
-        draw_pointed(bpy.context, mouse)
-
-
 def register() -> None:
     _handlers.append(bpy.types.SpaceView3D.draw_handler_add(_draw_markers, (), "WINDOW", "POST_PIXEL"))
-    _handlers.append(bpy.types.WindowManager.draw_cursor_add(_draw_while_placing, (), "VIEW_3D", "WINDOW"))
+    _handlers.append(bpy.types.WindowManager.draw_cursor_add(_draw_pointed, (), "VIEW_3D", "WINDOW"))
 
 
 def unregister() -> None:

@@ -15,21 +15,26 @@ _SDF_SETTINGS = ("sdf_steps", "sdf_width", "sdf_samples")
 
 
 class IMPLICIT_ARAP_PT_control(Section, bpy.types.Panel):
-    bl_label = "Control"
-    bl_order = 1
+    bl_label = "Options"
+    bl_order = 4
 
     def draw(self, context: bpy.types.Context) -> None:
         mesh = selection.chosen_meshes(context)[0]
         data, column = mesh.implicit_arap, self.layout.column()
-        labelled(column, "Mask").prop_search(data, "mask_group", mesh, "vertex_groups", text="")
-        labelled(column, "Stiffness").prop_search(data, "stiffness_group", mesh, "vertex_groups", text="")
+        row = labelled(column, "Quality")
+        row.prop(data, "preset", text="")
+        if data.overrides:
+            row.operator("implicit_arap.use_preset", text="", icon="LOOP_BACK")
+        labelled(column, "Only Move").prop_search(data, "mask_group", mesh, "vertex_groups", text="")
+        labelled(column, "Stiffen").prop_search(data, "stiffness_group", mesh, "vertex_groups", text="")
+        column.prop(data, "contact")
         column.prop(data, "symmetry")
         column.prop(data, "exact_volume")
 
 
 class IMPLICIT_ARAP_PT_parts(Section, bpy.types.Panel):
     bl_label = "Loose Parts"
-    bl_order = 1
+    bl_order = 3
 
     def draw(self, context: bpy.types.Context) -> None:
         mesh, column = selection.chosen_meshes(context)[0], self.layout.column()
@@ -58,10 +63,11 @@ def _draw_separate(layout: bpy.types.UILayout, context: bpy.types.Context) -> No
 
 class IMPLICIT_ARAP_PT_display(Section, bpy.types.Panel):
     bl_label = "Display"
-    bl_order = 2
+    bl_order = 5
 
     def draw(self, context: bpy.types.Context) -> None:
         mesh, column = selection.chosen_meshes(context)[0], self.layout.column()
+        column.prop(mesh.implicit_arap, "show_limbs")
         column.prop(mesh.implicit_arap, "show_held")
         column.prop(mesh.implicit_arap, "show_rigid")
         if mesh.implicit_arap.show_rigid:
@@ -99,7 +105,7 @@ def _sunk_text(mesh: bpy.types.Object) -> str:
 
 class IMPLICIT_ARAP_PT_advanced(Section, bpy.types.Panel):
     bl_label = "Advanced"
-    bl_order = 4
+    bl_order = 7
 
     def draw(self, context: bpy.types.Context) -> None:
         data = selection.chosen_meshes(context)[0].implicit_arap

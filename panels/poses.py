@@ -6,7 +6,7 @@ import bpy
 
 from ..scene.figure import selection, shape_keys
 from ..scene.poses import animation, baked_keys, controls, library, preview_key
-from .sidebar import Section
+from .sidebar import Section, labelled
 from .text import draw_text
 
 
@@ -38,13 +38,18 @@ class IMPLICIT_ARAP_UL_poses(bpy.types.UIList):
         return [self.bitflag_filter_item * (key.name in shown) for key in data.key_blocks], []
 
 
-def draw_poses(parent: bpy.types.UILayout, lead: bpy.types.Object) -> None:
-    if not library.rows(lead):
-        return
-    header, layout = parent.panel("implicit_arap_poses")
-    header.label(text="Poses")
-    if layout is None:
-        return
+class IMPLICIT_ARAP_PT_poses(Section, bpy.types.Panel):
+    bl_label = "Poses"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        lead, layout = selection.chosen_meshes(context)[0], self.layout
+        if library.rows(lead) or preview_key.find(lead):
+            _draw_list(layout, lead)
+        layout.operator("implicit_arap.deform", text="Deform to a New Pose", icon="ADD").new_key = True
+        labelled(layout, "Shape Key").prop(lead.implicit_arap, "key_name", text="")
+
+
+def _draw_list(layout: bpy.types.UILayout, lead: bpy.types.Object) -> None:
     keys, shown, preview = lead.data.shape_keys, library.chosen(lead), preview_key.find(lead)
     layout.template_list("IMPLICIT_ARAP_UL_poses", "", keys, "key_blocks", lead.implicit_arap, "active_pose", rows=3)
     row = layout.row(align=True)
@@ -59,7 +64,7 @@ def draw_poses(parent: bpy.types.UILayout, lead: bpy.types.Object) -> None:
 
 class IMPLICIT_ARAP_PT_animation(Section, bpy.types.Panel):
     bl_label = "Animation"
-    bl_order = 3
+    bl_order = 6
 
     def draw(self, context: bpy.types.Context) -> None:
         objects, scene, layout = selection.chosen_meshes(context), context.scene, self.layout

@@ -41,9 +41,9 @@ def draw_live(layout: bpy.types.UILayout, context: bpy.types.Context, session: S
 
 
 def next_step(context: bpy.types.Context, objects: list[bpy.types.Object]) -> str | None:
-    bound = bindings.stored(objects)
+    bound = bindings.holding(objects)
     if joints.advice or placing.is_placing or len(bound) == 1:
-        return None  # it is said further up, beside the limbs or the handles
+        return None  # it is said beside the limbs or the handles
     if any(not empty.implicit_arap.owner for empty in selection.offered_empties(context, objects)):
         return "Deform makes the selected empties handles."
     has_pose = bool(objects[0].implicit_arap.errors.device)
@@ -51,7 +51,7 @@ def next_step(context: bpy.types.Context, objects: list[bpy.types.Object]) -> st
         then = "and the mesh follows" if live.current else "then click Deform or Live"
         return None if has_pose else f"Pose the bones in Pose Mode, {then}."
     if not bound:
-        return "Click Auto Handles, or drag the mesh with the Pose tool in the toolbar."
+        return "Click Auto Skeleton, or drag the mesh with the Pose tool."
     if (record := records.find(library.chosen(objects[0]))) and record.is_preview:
         return f"Live's pose was kept as {record.name!r}. Deform refines it."
     if live.current:

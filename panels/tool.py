@@ -4,9 +4,8 @@ from typing import Any
 
 import bpy
 
-from ..operators import grabbing, joints, placing
+from ..operators import grabbing
 from ..scene.engine import worker
-from .markers import draw_pointed
 
 
 class PoseTool(bpy.types.WorkSpaceTool):
@@ -30,13 +29,7 @@ class PoseTool(bpy.types.WorkSpaceTool):
         if worker.problem():
             layout.label(text="Install the engine first, on the sidebar's ARAP tab", icon="INFO")
         else:
-            layout.operator("implicit_arap.auto_handles", icon="OUTLINER_OB_ARMATURE")
-
-    @staticmethod
-    def draw_cursor(context: bpy.types.Context, tool: Any, mouse: tuple[int, int]) -> None:
-        # Blender goes on drawing the cursor of a tool whose add-on is disabled, until another tool is taken.
-        if hasattr(bpy.types.Object, "implicit_arap") and not (placing.is_placing or joints.advice):
-            draw_pointed(context, mouse)
+            layout.operator("implicit_arap.auto_skeleton", icon="OUTLINER_OB_ARMATURE")
 
 
 def register() -> None:

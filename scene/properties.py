@@ -105,6 +105,15 @@ class ImplicitArapObject(bpy.types.PropertyGroup):
     active_limb: IntProperty(
         name="Limb", description="The limb whose joints are shown. Double-click to rename it", min=0, options=set()
     )
+    skeleton: PointerProperty(
+        type=rig.ImplicitArapSkeleton, description="What Auto Skeleton is told, and what it found"
+    )
+    mirror_joints: BoolProperty(
+        name="With Mirror Images",
+        description="Dragging a joint also moves the same joint on the figure's other side",
+        default=True,
+        options=set(),
+    )
     armature: PointerProperty(type=rig.ImplicitArapArmature, description="The armature that poses this mesh")
     skin: CollectionProperty(
         type=rig.ImplicitArapBoundBone, description="How each vertex group's bone stood when the first handle was bound"
@@ -132,7 +141,9 @@ class ImplicitArapObject(bpy.types.PropertyGroup):
         default="Implicit-ARAP",
         maxlen=48,  # leaves room for a baked frame's number in Blender's 63 bytes
     )
-    preset: EnumProperty(name="Preset", description="Trade speed for quality", items=PRESETS, options=set())
+    preset: EnumProperty(
+        name="Quality", description="The preset that the settings follow", items=PRESETS, options=set()
+    )
     exact_volume: BoolProperty(
         name="Exact Volume",
         description="Use the invertible network, which cannot change volume. Slower, and holds handles less tightly",
@@ -171,12 +182,12 @@ class ImplicitArapObject(bpy.types.PropertyGroup):
 
     group_names: StringProperty(description="The vertex groups' names as last seen, as JSON, to tell a renamed one")
     mask_group: StringProperty(
-        name="Mask",
+        name="Only Move",
         description="Only this vertex group moves. Leave empty to let the whole mesh move",
         update=groups.field_changed,
     )
     stiffness_group: StringProperty(
-        name="Stiffness",
+        name="Stiffen",
         description="This vertex group resists bending: weight 0 is normal, 1 is all but rigid",
         update=groups.field_changed,
     )
@@ -200,8 +211,8 @@ class ImplicitArapObject(bpy.types.PropertyGroup):
         update=rig.touch,
     )
     symmetry: BoolProperty(
-        name="X Symmetry",
-        description="Mirror every limb, and every handle with its motion, across the mesh's own X axis",
+        name="Pose Both Sides Alike",
+        description="Mirror every limb and every handle's motion, across the plane that was found or else in X",
         options=set(),
     )
     show_held: BoolProperty(

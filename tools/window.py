@@ -98,7 +98,9 @@ class Window:
                 return self.click(left + across * width, y)
         raise LookupError(f"The sidebar has no button for {operator}")
 
-    def open_sidebar(self) -> None:
+    def open_sidebar(self, *sections: str) -> None:
+        """With these `sections` unfolded, by the ends of their classes' names."""
+        self.ask(f"unfold({sections})")
         self.ask("area().spaces.active.show_region_ui = True")
         self.wait_for("rectangle('UI')[2] > 1")
         left, top, width, height = self.ask("rectangle('UI')")

@@ -57,6 +57,15 @@ def pointed_command() -> str:
     return bpy.context.window_manager.clipboard
 
 
+def unfold(sections: tuple[str, ...]) -> None:
+    """Before the sidebar is first drawn."""
+    for section in sections:
+        panel = getattr(bpy.types, f"IMPLICIT_ARAP_PT_{section}")
+        bpy.utils.unregister_class(panel)
+        panel.bl_options = set()
+        bpy.utils.register_class(panel)
+
+
 def look_from_front() -> None:
     """At the selection, without the grid, which takes this GPU longer to draw than all the rest."""
     overlay = area().spaces.active.overlay

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..body import directions
+from ..numerics import affine
 from ..shape.mesh import lengths, unit
 from .flesh import Flesh
 
@@ -31,6 +32,11 @@ class Plane(NamedTuple):
 
     def mirrored(self, points: np.ndarray) -> np.ndarray:
         return 2 * self.projected(points) - points
+
+    @property
+    def reflection(self) -> np.ndarray:
+        """`mirrored` as a 4x4 matrix."""
+        return affine.compose(np.eye(3) - 2 * np.outer(self.normal, self.normal), self.mirrored(np.zeros(3)))
 
 
 class Mirrors:

@@ -54,7 +54,9 @@ def load_marks(path: str | os.PathLike[str], vertex_count: int) -> dict[str, np.
         return {key: _marked(content[key], key, vertex_count) for key in ("rigid", "soft") if key in content}
 
 
-def write_handles(path: Path, handles: list[Handle], limbs: list[Limb]) -> None:
+def write_handles(
+    path: Path, handles: list[Handle], limbs: list[Limb], marks: dict[str, list[int]] | None = None
+) -> None:
     """A line for each handle and each joint, without the keys that have their defaults."""
 
     def lines(values: Iterable[Any], indent: str) -> str:
@@ -63,7 +65,8 @@ def write_handles(path: Path, handles: list[Handle], limbs: list[Limb]) -> None:
     chains = ",".join(
         f'\n    {{"name": {json.dumps(limb.name)}, "joints": [{lines(limb.joints, 6 * " ")}\n    ]}}' for limb in limbs
     )
-    keys = f'"version": {FORMAT_VERSION}', f'"handles": [{lines(handles, 4 * " ")}\n  ]', f'"limbs": [{chains}\n  ]'
+    keys = [f'"version": {FORMAT_VERSION}', f'"handles": [{lines(handles, 4 * " ")}\n  ]', f'"limbs": [{chains}\n  ]']
+    keys += [f'"{key}": {indices}' for key, indices in (marks or {}).items()]
     with atomic_write(path) as file:
         file.write(("{\n  " + ",\n  ".join(keys) + "\n}\n").encode())
 

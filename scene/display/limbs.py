@@ -37,14 +37,15 @@ class _Solid(NamedTuple):
 class Seen(NamedTuple):
     """A limb on the pose that is shown."""
 
+    limb: Limb  # at rest, in figure space
     joints: list[Joint]  # in world space
     motions: list[np.ndarray]  # for each, from its surroundings on the rest shape to there
 
 
 _trackers: WeakKeyDictionary[Figure, list[Tracker]] = WeakKeyDictionary()
 
-# What a running tool is making, in world space: it is drawn in place of the limb of that number, or as one more.
-sketch: tuple[int | None, list[Joint]] | None = None
+# What a running tool is making, in world space: each is drawn in place of the limb of that number, or as one more.
+sketch: dict[int | None, list[Joint]] = {}
 
 
 def seen(figure: Figure) -> list[Seen]:
@@ -52,7 +53,7 @@ def seen(figure: Figure) -> list[Seen]:
     posed, matrix, found = figure.shown(), figure.to_world(), []
     for tracker in _trackers_of(figure):
         motions = list(matrix @ tracker.joint_motions(tracker.motions(posed)))
-        found.append(Seen(list(map(moved, tracker.limb.joints, motions)), motions))
+        found.append(Seen(tracker.limb, list(map(moved, tracker.limb.joints, motions)), motions))
     return found
 
 
@@ -64,19 +65,18 @@ def solids(figure: Figure) -> Tint | None:
     except InputError:
         trackers = []  # the panel says why
     posed, matrix = figure.shown() if trackers else figure.vertices, figure.to_world()
-    number, sketched = sketch or (None, [])
     pieces = []
     for index, tracker in enumerate(trackers):
         chosen = data.limbs[index].active_joint if index == data.active_limb < len(data.limbs) else None
-        if index == number:
-            pieces.append(_chain(sketched, BONE, chosen)[:2])
+        if index in sketch:
+            pieces.append(_chain(sketch[index], BONE, chosen)[:2])
             continue
         corners, colours, owners = _rest_chain(tracker.limb, BONE if index < own else IMAGE, chosen)
         bones = tracker.motions(posed)
         motions = (matrix @ np.concatenate([bones, tracker.joint_motions(bones)]))[owners]
         corners = corners @ motions[:, :3, :3].swapaxes(1, 2) + motions[:, None, :3, 3]
         pieces.append((corners[:, ::-1] if np.linalg.det(matrix) < 0 else corners, colours))
-    if sketched and number is None:
+    if sketched := sketch.get(None):
         pieces.append(_chain(sketched, BONE, len(sketched) - 1)[:2])
     if not pieces:
         return None

@@ -44,7 +44,7 @@ class HeldSurface:
         known = self._regions if figure is self._figure and len(shown) == self._vertex_count else {}
         self._figure, self._vertex_count, self._regions = figure, len(shown), {}
         tints = []
-        for handle in conversion.handles_of(figure, bindings.stored(objects)):
+        for handle in conversion.handles_of(figure, bindings.holding(objects)):
             region = known.get(handle.name)
             if region is None or not region.handle.holds_same_as(handle):
                 region = _region(figure, handle, drawn, shown)

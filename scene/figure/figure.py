@@ -19,7 +19,7 @@ from ...core.body.body import Body
 from ...core.errors import ImplicitArapError, InputError
 from ...core.numerics import affine
 from ...core.process.client import InputMesh
-from . import groups, masks, meshes, mirrors, obstacles, selection, shape_keys, skins, spaces
+from . import groups, landmarks, meshes, modifiers, obstacles, selection, shape_keys, skins, spaces
 
 _CHANGED = "The mesh changed while the engine worked. Nothing was written; click again."
 _with_body: "WeakSet[Figure]" = WeakSet()
@@ -35,10 +35,10 @@ class Part:
         self.motions = motions
         self.skin = skins.skin(obj, motions)
         self.triangles = meshes.triangles(obj.data)
-        self.mirrors = mirrors.mirrors_of(obj, self.rest)
+        self.mirrors = modifiers.mirrors_of(obj, self.rest)
         self.span = slice(start, start + len(self.rest))  # its mirror images follow in the figure's arrays
         self.copies = 2 ** len(self.mirrors)
-        self.hidden = masks.hidden_by(obj)
+        self.hidden = modifiers.hidden_by(obj)
         self.is_separate = obj.implicit_arap.is_separate
         self.groups: dict[str, np.ndarray] = {}
 
@@ -139,9 +139,16 @@ class Figure:
         """Those of the lead's Mirror modifiers, in figure space."""
         return [affine.conjugate(mirror.reflection, self.parts[0].matrix) for mirror in self.parts[0].mirrors]
 
+    @property
+    def reflection(self) -> np.ndarray:
+        """From left to right, in figure space: across the plane that was found, or else in X."""
+        found = self.lead.implicit_arap.skeleton
+        if not found.has_plane:
+            return self._x_reflection
+        return affine.conjugate(found.reflection(), self.from_stored(self.lead))
+
     @cached_property
-    def x_reflection(self) -> np.ndarray:
-        """That of X Symmetry, in figure space."""
+    def _x_reflection(self) -> np.ndarray:
         matrix, used = self.parts[0].matrix, self.vertices[self.triangles[:, 0]]
         return affine.conjugate(x_reflection(affine.apply(affine.inverse(matrix), used)), matrix)
 
@@ -161,9 +168,7 @@ class Figure:
     def input_mesh(self) -> InputMesh:
         mask = self._paint("mask_group", 1.0)
         if mask is not None and not mask.any():
-            raise InputError(
-                "The mask's vertex group is empty, so nothing may move. Paint it, or clear the Mask field."
-            )
+            raise InputError("The mask's vertex group is empty, so nothing may move. Paint it, or clear Only Move.")
         numbers = []  # each mesh and each group that never sticks has its own, so they part from each other too
         for index, (part, group) in enumerate(self._groups("separate_group")):
             in_group = part.weights(group) >= 0.5 if group else False
@@ -183,6 +188,11 @@ class Figure:
 
     def to_world(self) -> np.ndarray:
         return spaces.world(self.lead) @ affine.inverse(self.parts[0].matrix)
+
+    def from_stored(self, obj: bpy.types.Object) -> np.ndarray:
+        """To figure space from that in which the mesh keeps its limbs: its own, before a transform was applied."""
+        applied = landmarks.applied_transform(obj)
+        return self.part(obj).matrix if applied is None else self.part(obj).matrix @ applied
 
     def part(self, obj: bpy.types.Object) -> Part:
         return self.parts[self.objects.index(obj)]
@@ -210,7 +220,8 @@ class Figure:
         for part in parts:
             if len(part.object.data.vertices) != len(part.rest):
                 raise ImplicitArapError(_CHANGED)
-            part.rest = _rest_shape(part.object)
+            if shape_keys.own_keys(part.object):  # without any, Edit Mode would not give the positions
+                part.rest = _rest_shape(part.object)
         if all(np.array_equal(new.rest, old.rest) for new, old in zip(parts, self.parts, strict=True)):
             return self
         other = Figure.__new__(Figure)

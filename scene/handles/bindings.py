@@ -4,7 +4,7 @@ A binding is first only planned. Nothing in the scene changes before `store`, so
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import MISSING, dataclass, fields, replace
 
 import bpy
 import numpy as np
@@ -17,7 +17,6 @@ from ..figure import landmarks, obstacles, selection, skins, spaces, surface
 from ..figure.figure import Figure
 from . import deltas, turns
 
-_OPTIONS = ("borrowed", "vertex_group", "position_only", "connected", "follows", "attached", "rests_at_zero")
 # A user's sphere keeps its size up to this share of the diagonal. Beyond it, it is Blender's default, not a choice.
 _LARGEST_KEPT_SPHERE = 0.25
 
@@ -37,6 +36,11 @@ class Binding:
     follows: bool = False
     attached: bool = False
     rests_at_zero: bool = False
+    role: str = ""
+    is_aim: bool = False
+
+
+_OPTIONS = [field.name for field in fields(Binding) if field.default is not MISSING]
 
 
 def bound_now(mesh: bpy.types.Object, empty: bpy.types.Object, rest: np.ndarray, size: float) -> Binding:
@@ -63,6 +67,16 @@ def stored(objects: Iterable[bpy.types.Object]) -> list[Binding]:
     transforms = {obj: landmarks.applied_transform(obj) for obj in objects}
     entries = [entry for obj in transforms for entry in obj.implicit_arap.handles if selection.in_scene(entry.empty)]
     return [_read(entry, transforms[entry.id_data]) for entry in entries]
+
+
+def holding(objects: Iterable[bpy.types.Object]) -> list[Binding]:
+    """Those of `stored` that hold the surface."""
+    return [binding for binding in stored(objects) if not binding.is_aim]
+
+
+def rest_center(figure: Figure, binding: Binding) -> np.ndarray:
+    """In figure space."""
+    return (figure.part(binding.mesh).matrix @ binding.rest)[:3, 3]
 
 
 def newcomers(figure: Figure, selected: list[bpy.types.Object]) -> list[Binding]:
@@ -138,8 +152,8 @@ def tidy(mesh: bpy.types.Object) -> None:
     if (applied := landmarks.applied_transform(mesh)) is not None:
         for entry in data.handles:
             store(_read(entry, applied))
-        for limb in data.limbs:
-            limb.carry(applied)
+        for each in *data.limbs, data.skeleton:
+            each.carry(applied)
         skins.carry(mesh, applied)
     landmarks.record(mesh)
     bpy.context.view_layer.update()

@@ -24,7 +24,7 @@ def handles_of(figure: Figure, bound: list[Binding], wound: dict[int, np.ndarray
     """
     if not bound:
         raise InputError(
-            f"{figure.lead.name!r} has no handles. Click Auto Handles or Add Handles, "
+            f"{figure.lead.name!r} has no handles. Click Auto Skeleton or Add Handles, "
             "or select your own empties with the mesh."
         )
     handles = []

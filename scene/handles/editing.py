@@ -1,6 +1,7 @@
 """Making and changing the empties that are handles."""
 
 from dataclasses import replace
+from typing import Any
 
 import bpy
 import numpy as np
@@ -8,10 +9,12 @@ from mathutils import Matrix
 
 from ...core import limits
 from ...core.errors import InputError
-from ...core.numerics import affine
+from ...core.handles import Handle
+from ...core.numerics import affine, rotations
+from ...core.shape.mesh import unit
 from ..figure import meshes, spaces, surface
 from ..figure.figure import Figure
-from . import bindings
+from . import bindings, turns
 from .bindings import Binding
 
 
@@ -33,18 +36,21 @@ def place(
     motion: np.ndarray | None = None,
     *,
     name: str = "Handle",
-    follows: bool = False,
     attached: bool = False,
     parent: bpy.types.Object | None = None,
+    reuse: Binding | None = None,
+    **options: Any,
 ) -> bpy.types.Object:
     """A handle that cleared fields put back to rest: a ball at the world `center` of the rest shape.
 
     It starts with the world `motion`, if the mesh is posed. Its `parent` may be another handle.
     It is `attached` if another is, or it would pull its part off that figure.
+    The empty of a handle to `reuse` keeps its name, keyframes and place in poses. `options` are those of a Binding.
     """
     mesh = figure.lead
     attached |= any(entry.attached for entry in mesh.implicit_arap.handles)
-    empty, rest = _new_empty(mesh, name), affine.compose(np.eye(3), center)
+    empty, rest = _cleared(reuse) if reuse else _new_empty(mesh, name), affine.compose(np.eye(3), center)
+    empty.delta_location = center
     now = rest if motion is None else motion @ rest
     if parent:
         parents_rest = next(one.rest for one in bindings.stored([mesh]) if one.empty == parent)
@@ -52,8 +58,24 @@ def place(
         now = affine.inverse(spaces.world(parent) @ np.array(empty.matrix_parent_inverse)) @ now
     empty.matrix_basis = Matrix(now)
     binding = bindings.bound_now(mesh, empty, affine.inverse(spaces.world(mesh)) @ rest, radius)
-    _store(figure, replace(binding, follows=follows, attached=attached, rests_at_zero=True))
+    _store(figure, replace(binding, attached=attached, rests_at_zero=True, **options))
+    bindings.entry_of(binding).radius = radius
     return empty
+
+
+def silence(mesh: bpy.types.Object, empty: bpy.types.Object) -> None:
+    """If it is an aim, it has no say where it stands now."""
+    for entry in mesh.implicit_arap.handles:
+        if entry.empty == empty and entry.is_aim:
+            entry.idle_at = empty.location
+            empty.update_tag()
+
+
+def is_built_on(binding: Binding) -> bool:
+    """Whether removing the empty would lose work of the artist's."""
+    empty = binding.empty
+    has_action = empty.animation_data and (empty.animation_data.action or empty.animation_data.nla_tracks)
+    return bool(has_action or empty.constraints or any(not child.implicit_arap.owner for child in empty.children))
 
 
 def add_on_group(figure: Figure, mesh: bpy.types.Object, group: str) -> None:
@@ -84,6 +106,24 @@ def reset(binding: Binding) -> None:
     binding.empty.matrix_world = Matrix(spaces.world(binding.mesh) @ binding.rest)
     bpy.context.view_layer.update()
     bindings.store(bindings.rebased(binding, binding.rest))
+    silence(binding.mesh, binding.empty)
+
+
+def move_all(figure: Figure, motions: dict[Binding, Handle]) -> None:
+    """Give each empty the motion that a handle in figure space states, with its whole turns."""
+    for binding in sorted(motions, key=lambda binding: -len(binding.empty.children_recursive)):
+        handle, empty, to_world = motions[binding], binding.empty, figure.to_world()
+        rest = figure.part(binding.mesh).matrix @ binding.rest
+        held = rest[None, :3, 3] if handle.vertices is None else figure.vertices[handle.vertices]
+        shift = handle.move(held).mean(axis=0) - handle.linear @ held.mean(axis=0)
+        is_wound = np.linalg.norm(handle.turn) > np.pi
+        if is_wound:
+            empty.rotation_mode = "AXIS_ANGLE"
+        empty.matrix_world = Matrix(to_world @ affine.compose(handle.linear, shift) @ rest)
+        if is_wound:
+            turn = rotations.wound_like(turns.stated(empty), turns.carried(to_world, handle.turn))
+            empty.rotation_axis_angle = np.linalg.norm(turn), *unit(turn)
+        bpy.context.view_layer.update()
 
 
 def rebound(figure: Figure, binding: Binding) -> Binding:
@@ -126,6 +166,14 @@ def _new_empty(mesh: bpy.types.Object, name: str) -> bpy.types.Object:
     empty = bpy.data.objects.new(name, None)
     # With this parent inverse the empty's own location and rotation read as world values.
     bindings.attach(empty, mesh, Matrix(affine.inverse(spaces.world(mesh))))
+    return empty
+
+
+def _cleared(binding: Binding) -> bpy.types.Object:
+    """Its empty, as if it were new."""
+    mesh, empty = binding.mesh, binding.empty
+    empty.parent, empty.matrix_parent_inverse = mesh, Matrix(affine.inverse(spaces.world(mesh)))
+    empty.delta_rotation_euler, empty.delta_rotation_quaternion, empty.delta_scale = (0, 0, 0), (1, 0, 0, 0), (1, 1, 1)
     return empty
 
 

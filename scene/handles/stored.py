@@ -52,6 +52,9 @@ class ImplicitArapHandle(bpy.types.PropertyGroup):
         options=set(),
     )
     rests_at_zero: BoolProperty(description="The empty's delta transform holds its rest, so Alt+G goes back to it")
+    role: StringProperty(description="The part that it was found for, such as Hand.L; empty if the artist placed it")
+    is_aim: BoolProperty(description="It aims the hinge that it is bound on, and holds nothing")
+    idle_at: FloatVectorProperty(subtype="XYZ", description="The empty's location at which an aim has no say")
     connected: BoolProperty(
         name="Connected Only",
         description="Hold only the connected part under the ball's centre, so one finger's handle spares the next",

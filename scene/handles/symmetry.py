@@ -1,4 +1,4 @@
-"""Mirror images of handles, for X Symmetry and for Mirror modifiers. They have no empties."""
+"""Mirror images of handles, for Pose Both Sides Alike and for Mirror modifiers. They have no empties."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -28,7 +28,7 @@ def mirrored(figure: Figure, handles: list[Handle], is_left_alone: Callable[[int
 def planes(figure: Figure) -> list[tuple[np.ndarray, bool]]:
     """Each reflection that applies, in figure space, and whether it is a modifier's."""
     found = [(reflection, True) for reflection in figure.reflections]
-    return [*found, (figure.x_reflection, False)] if figure.lead.implicit_arap.symmetry else found
+    return [*found, (figure.reflection, False)] if figure.lead.implicit_arap.symmetry else found
 
 
 def _require_surface(figure: Figure, twin: Handle) -> None:
@@ -36,7 +36,7 @@ def _require_surface(figure: Figure, twin: Handle) -> None:
     if key not in known and closest_point(figure.vertices, figure.triangles, twin.center).distance > twin.radius:
         raise twin.error(
             f"lands off the mesh: {figure.lead.name!r} is not symmetric in X, about its origin or its middle. "
-            "Put the origin on the plane of symmetry (Object > Set Origin), or switch X Symmetry off."
+            "Put the origin on the plane of symmetry (Object > Set Origin), or untick Pose Both Sides Alike."
         )
     known.add(key)
 

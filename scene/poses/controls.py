@@ -17,7 +17,7 @@ from ..figure.figure import Figure
 from ..handles import bindings, conversion
 from ..handles.bindings import Binding
 from ..handles.transforms import is_pin, translation
-from ..rig import bones
+from ..rig import aims, bones
 from ..rig.limbs import limbs_of
 
 _FINEST = 1e-5  # the smallest change that makes another pose, in diagonals and radians
@@ -59,7 +59,7 @@ NONE = Controls([], [])
 
 
 def has_controls(objects: list[bpy.types.Object]) -> bool:
-    return bool(bindings.stored(objects) or selection.armature_of(objects[0]))
+    return bool(bindings.holding(objects) or selection.armature_of(objects[0]))
 
 
 def movers(objects: list[bpy.types.Object]) -> list[bpy.types.Object]:
@@ -70,9 +70,10 @@ def movers(objects: list[bpy.types.Object]) -> list[bpy.types.Object]:
 
 def controls_of(figure: Figure, bound: list[Binding], wound: dict[int, np.ndarray] | None = None) -> Controls:
     """Raises if there is no handle. `wound` is that of `conversion.handles_of`."""
-    of_bones = bones.handles_of(figure, wound)
+    of_bones, limbs = bones.handles_of(figure, wound), limbs_of(figure)
+    bound = aims.in_force(figure, limbs, bound)
     of_empties = conversion.handles_of(figure, bound, wound) if bound or not of_bones else []
-    return Controls(of_empties + of_bones, limbs_of(figure))
+    return Controls(of_empties + of_bones, limbs)
 
 
 def stored(figure: Figure) -> Controls:

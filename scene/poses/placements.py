@@ -17,7 +17,7 @@ from ..figure import selection, spaces
 from ..figure.figure import Figure
 from ..handles import bindings, conversion, editing
 from ..handles.bindings import Binding
-from ..rig import identities
+from ..rig import aims, identities
 
 # Empties and bones have the same channels. Only those that differ from these are stored.
 _CLEARED = {
@@ -43,6 +43,9 @@ def read(lead: bpy.types.Object, bound: list[Binding]) -> Stood:
     motions = [affine.inverse(binding.rest) @ bindings.placement(binding) for binding in bound]
     pairs = zip(bound, motions, strict=True)
     handles = [(binding.empty, _channels(binding.empty) | {"motion": motion.tolist()}) for binding, motion in pairs]
+    for binding, (_, how) in zip(bound, handles, strict=True):
+        if binding.is_aim and not aims.has_say(binding, bound):
+            how["is_idle"] = True
     return Stood(handles, _read_armature(lead))
 
 
@@ -69,12 +72,15 @@ def restore(objects: list[bpy.types.Object], placements: Placements) -> None:
         if token in known:
             _set_channels(binding.empty, known[token])  # they know of whole turns, which a matrix does not
             place(binding, binding.rest @ np.array(known[token]["motion"]))
+            if known[token].get("is_idle"):
+                editing.silence(binding.mesh, binding.empty)
             continue
         with suppress(ImplicitArapError):  # the panel or the next click says what is wrong
             if not surface:
                 figure = Figure(objects)
                 surface = on_surface(figure, list(bound.values()), figure.shown())
             place(binding, surface[binding])
+            editing.silence(binding.mesh, binding.empty)
 
 
 def reset(objects: list[bpy.types.Object]) -> None:

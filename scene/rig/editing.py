@@ -2,12 +2,15 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import bpy
 import numpy as np
 from mathutils import Vector
 
 from ...core import limits
+from ...core.anatomy.flesh import Flesh
+from ...core.anatomy.mirror import Mirrors, Plane
 from ...core.errors import InputError
 from ...core.handles import Handle
 from ...core.limbs import Joint, Limb
@@ -20,8 +23,16 @@ from ..figure import obstacles, pointer, surface
 from ..figure.figure import Figure
 from ..handles import bindings, conversion, editing, symmetry
 from ..handles.bindings import Binding
-from . import limbs
+from . import aims, limbs
 from .stored import touch
+
+_TWIN, _ON_PLANE = 1.0, 0.02  # how far a joint's image may be from another joint or from itself, in radii
+_CLEARLY_BETTER = 0.05  # in symmetry, which is at most 1
+
+
+class Place(NamedTuple):
+    limb: int  # among `limbs.entries`
+    joint: int
 
 
 def click(figure: Figure, origin: Vector, direction: Vector) -> joints.Click | None:
@@ -48,10 +59,10 @@ def add(figure: Figure, limb: Limb) -> str:
     count = sum(len(each.joints) for each in [*others, limb])
     limits.require_at_most(count, limits.MAX_JOINTS, "joints", "Leave out those that need not bend.")
     for joint in limb.joints:
-        _require_inside(figure, joint)
+        require_inside(figure, joint)
     if twin := next((other for other in others if coincide(limb, other)), None):
         raise InputError(f"The limb {twin.name!r} is there already. Move its joints, or remove it first.")
-    bound = bindings.stored(figure.objects)
+    bound = bindings.holding(figure.objects)
     handles = conversion.handles_of(figure, bound) if bound else []
     end = next((handle for handle in handles if ends.holds_end(figure.body, handle, limb)), None)
     limb = limb if limb.name else named_after(limb, end.name if end else "")
@@ -76,8 +87,23 @@ def add(figure: Figure, limb: Limb) -> str:
 
 def add_image(figure: Figure, entry: bpy.types.PropertyGroup) -> str:
     """A limb of its own on the other side, which can be posed differently."""
-    image = transformed(limbs.read(figure, entry), figure.x_reflection)
-    return add(figure, replace(image, name=bpy.utils.flip_name(image.name)))
+    stored, other = figure.lead.implicit_arap.skeleton, bpy.utils.flip_name
+    plane = None if stored.has_plane else _plane_askew(figure)
+    image = transformed(limbs.read(figure, entry), plane.reflection if plane else figure.reflection)
+    chain = [replace(joint, name=other(joint.name)) for joint in image.joints]
+    said = add(figure, Limb(name=other(image.name), joints=chain))
+    if plane:
+        stored.plane_point, stored.plane_normal = plane
+        stored.carry(affine.inverse(figure.parts[0].matrix))
+    return said
+
+
+def _plane_askew(figure: Figure) -> Plane | None:
+    """That of the figure's symmetry, if it has one and X is no match for it."""
+    mirrors, reflection = Mirrors(Flesh(figure.body)), figure.reflection
+    in_x = Plane(reflection[:3, 3] / 2, np.linalg.svd(reflection[:3, :3] - np.eye(3))[2][0])
+    best = mirrors.plane
+    return best if best and mirrors.symmetry(best) > mirrors.symmetry(in_x) + _CLEARLY_BETTER else None
 
 
 def highlighted(mesh: bpy.types.Object) -> bpy.types.PropertyGroup | None:
@@ -95,12 +121,41 @@ def highlight(entry: bpy.types.PropertyGroup, number: int) -> None:
     touch(entry)
 
 
-def set_joint(figure: Figure, entry: bpy.types.PropertyGroup, number: int, joint: Joint, *, aligns: bool) -> None:
-    """If it `aligns`, the limb's hinges turn into the plane in which it is now bent, and keep their side."""
-    _require_inside(figure, joint)
-    limb = limbs.read(figure, entry)
-    chain = [*limb.joints[:number], joint, *limb.joints[number + 1 :]]
-    _store(figure, entry, replace(limb, joints=aligned(chain) if aligns else chain))
+def with_image(figure: Figure, place: Place, joint: Joint) -> dict[Place, Joint]:
+    """What changes if the joint at this `place` becomes `joint`: it, and its mirror image if it has one.
+
+    A joint that is its own image stays on the plane.
+    """
+    if not figure.lead.implicit_arap.mirror_joints:
+        return {place: joint}
+    own = [limbs.read(figure, entry) for entry in limbs.entries(figure.objects)]
+    before, reflection = own[place.limb].joints[place.joint], figure.reflection
+    image, now = moved(before, reflection), moved(joint, reflection)
+    for index, other in enumerate(own):
+        if len(other.joints) != len(own[place.limb].joints):
+            continue
+        twin = other.joints[place.joint]
+        if index != place.limb and lengths(twin.center - image.center) < _TWIN * before.radius:
+            apex = None if twin.apex is None else twin.apex if now.apex is None else now.apex
+            return {
+                place: joint,
+                Place(index, place.joint): replace(twin, center=now.center, radius=now.radius, apex=apex),
+            }
+    is_on_plane = lengths(image.center - before.center) < _ON_PLANE * before.radius
+    is_figures = is_on_plane and figure.lead.implicit_arap.skeleton.has_plane
+    return {place: replace(joint, center=(joint.center + now.center) / 2) if is_figures else joint}
+
+
+def set_joints(figure: Figure, changes: dict[Place, Joint], *, aligns: bool) -> None:
+    """If it `aligns`, each limb's hinges turn into the plane in which it is now bent, and keep their side."""
+    entries, changed = limbs.entries(figure.objects), {}
+    for (index, number), joint in changes.items():
+        require_inside(figure, joint)
+        limb = limbs.read(figure, entries[index])
+        chain = [*limb.joints[:number], joint, *limb.joints[number + 1 :]]
+        changed[index] = replace(limb, joints=aligned(chain) if aligns else chain)
+    for index, limb in changed.items():
+        _store(figure, entries[index], limb)
 
 
 def remove_joint(entry: bpy.types.PropertyGroup, number: int) -> None:
@@ -128,6 +183,12 @@ def remove(entry: bpy.types.PropertyGroup) -> None:
     touch(data)
 
 
+def drop_stray_aims(objects: list[bpy.types.Object]) -> None:
+    if any(entry.is_aim for entry in objects[0].implicit_arap.handles):
+        bindings.tidy(objects[0])
+        aims.drop_strays(figure := Figure(objects), limbs.limbs_of(figure))
+
+
 def rebind(figure: Figure, posed: np.ndarray) -> None:
     """Move the joints into the flesh of the `posed` vertices, which are about to become the rest shape."""
     entries = limbs.entries(figure.objects)
@@ -146,7 +207,7 @@ def _store(figure: Figure, entry: bpy.types.PropertyGroup, limb: Limb) -> None:
     touch(entry)
 
 
-def _require_inside(figure: Figure, joint: Joint) -> None:
+def require_inside(figure: Figure, joint: Joint) -> None:
     if not joints.is_inside(figure.body, joint):
         error = InputError(f"Joint {joint.name!r} is outside the mesh. Put it in the middle of the limb.")
         raise InputError(obstacles.explained(error, figure.objects))

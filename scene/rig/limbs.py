@@ -10,7 +10,6 @@ from ...core.errors import InputError
 from ...core.limbs import Joint, Limb
 from ...core.numerics import affine
 from ...core.rigging.limbs import coincide, moved, transformed
-from ..figure import landmarks
 from ..figure.figure import Figure
 from ..handles import symmetry
 
@@ -24,7 +23,7 @@ def limbs_of(figure: Figure) -> list[Limb]:
     limbs = []
     for obj in figure.objects:
         if obj.implicit_arap.limbs:
-            matrix = _to_figure(figure, obj)
+            matrix = figure.from_stored(obj)
             limbs += [_read(entry, matrix) for entry in obj.implicit_arap.limbs]
     for reflection, _ in symmetry.planes(figure) if limbs else ():
         images = [replace(transformed(limb, reflection), name=f"{limb.name} (mirrored)") for limb in limbs]
@@ -33,7 +32,7 @@ def limbs_of(figure: Figure) -> list[Limb]:
 
 
 def read(figure: Figure, entry: bpy.types.PropertyGroup) -> Limb:
-    return _read(entry, _to_figure(figure, entry.id_data))
+    return _read(entry, figure.from_stored(entry.id_data))
 
 
 def problem(entry: bpy.types.PropertyGroup) -> str | None:
@@ -54,11 +53,6 @@ def write(figure: Figure, entry: bpy.types.PropertyGroup, limb: Limb) -> None:
         if joint.apex is not None:
             stored.apex, stored.is_hinge = joint.apex, True
     entry.name = limb.name
-
-
-def _to_figure(figure: Figure, mesh: bpy.types.Object) -> np.ndarray:
-    applied = landmarks.applied_transform(mesh)
-    return figure.part(mesh).matrix if applied is None else figure.part(mesh).matrix @ applied
 
 
 def _read(entry: bpy.types.PropertyGroup, matrix: np.ndarray) -> Limb:

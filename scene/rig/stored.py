@@ -14,7 +14,24 @@ from bpy.props import (
     StringProperty,
 )
 
+from ...core.anatomy.mirror import Plane
 from ...core.numerics import affine
+from ...core.shape.mesh import unit
+
+AXES = {
+    prefix + name: sign * axis
+    for prefix, sign in (("", 1), ("-", -1))
+    for name, axis in zip("XYZ", np.eye(3), strict=True)
+}
+_AUTO = ("AUTO", "Automatic", "Tell it from the shape")
+_WAYS = (_AUTO, *((axis, axis, f"Along {axis}") for axis in AXES))
+_KINDS = (
+    _AUTO,
+    ("BIPED", "Two Legs", "A person, or a creature that stands like one"),
+    ("QUADRUPED", "Four Legs", "A creature that stands on all fours"),
+    ("TREE", "Other Limbs", "Any other shape with limbs, such as a spider, a snake or a lamp"),
+    ("LIMBLESS", "No Limbs", "Only handles, on the trunk and the tips"),
+)
 
 
 def touch(stored: bpy.types.PropertyGroup, context: bpy.types.Context | None = None) -> None:
@@ -34,6 +51,7 @@ def _switch_hinge(joint: bpy.types.PropertyGroup, context: bpy.types.Context) ->
 
 
 class ImplicitArapJoint(bpy.types.PropertyGroup):
+    role: StringProperty(description="The joint that it was found as, such as elbow.L; empty if the artist placed it")
     center: FloatVectorProperty(
         name="Center",
         description="The middle of the limb at this joint, on the rest shape and in the mesh's own space",
@@ -89,6 +107,36 @@ class ImplicitArapLimb(bpy.types.PropertyGroup):
             joint.radius *= affine.mean_scale(matrix)
 
 
+class ImplicitArapSkeleton(bpy.types.PropertyGroup):
+    """The figure as a whole. Vectors are in the mesh's space, as the joints are."""
+
+    kind: EnumProperty(name="Kind", description="What the figure is", items=_KINDS, options=set())
+    up: EnumProperty(name="Up", description="Where the figure's up is in the world", items=_WAYS, options=set())
+    front: EnumProperty(name="Front", description="Where the figure faces in the world", items=_WAYS, options=set())
+    fingers: BoolProperty(
+        name="With Fingers", description="Give each finger a limb, where the mesh has them apart", options=set()
+    )
+    found_kind: StringProperty(description="What the figure was taken for; empty before Auto Skeleton")
+    found_up: FloatVectorProperty(description="The way that was taken for up")
+    found_front: FloatVectorProperty(description="The way that was taken for the front")
+    doubts: StringProperty(description="What may be wrong with the skeleton that was found, one to a line")
+    plane_point: FloatVectorProperty(description="A point between the figure's left and its right")
+    plane_normal: FloatVectorProperty(description="Across that plane; zeros if none was found")
+
+    @property
+    def has_plane(self) -> bool:
+        return any(self.plane_normal)
+
+    def reflection(self) -> np.ndarray:
+        return Plane(np.array(self.plane_point), unit(np.array(self.plane_normal))).reflection
+
+    def carry(self, matrix: np.ndarray) -> None:
+        """Into another space of the mesh."""
+        self.plane_point = affine.apply(matrix, np.array(self.plane_point))
+        self.plane_normal = self.plane_normal @ affine.inverse(matrix)[:3, :3]
+        self.found_up, self.found_front = matrix[:3, :3] @ self.found_up, matrix[:3, :3] @ self.found_front
+
+
 class ImplicitArapBoundBone(bpy.types.PropertyGroup):
     matrix: FloatVectorProperty(size=16, description="The bone's pose, row by row")
 
@@ -128,6 +176,7 @@ class ImplicitArapArmature(bpy.types.PropertyGroup):
 classes = (
     ImplicitArapJoint,
     ImplicitArapLimb,
+    ImplicitArapSkeleton,
     ImplicitArapBoundBone,
     ImplicitArapBoneChoice,
     ImplicitArapStamp,

@@ -191,7 +191,7 @@ class Artist:
         select(self.figure()[0])
         click(bpy.ops.object.transform_apply)
         select(*self.figure())
-        return "nothing"
+        return "preview"  # which Live solves again, in the mesh's new space
 
     def save(self):
         before = snapshot()
@@ -242,12 +242,17 @@ class Artist:
                 assert name == "edit" or furthest(after[number].shown, before[number].shown) < SOLVED_AGAIN
             else:
                 may_move = changed == "poses" or (changed == "pose" and number in figure)
-                assert_same(after[number], before[number], shown=np.inf if may_move else EXACT)
+                is_solved = changed == "preview" and number in figure and before[number].has_preview
+                assert_same(
+                    after[number], before[number], shown=np.inf if may_move else SOLVED_AGAIN if is_solved else EXACT
+                )
         if in_sculpt_mode and name not in ("change_mode", "save"):
             # A click there first pushes a step that holds the scene, even if it is then refused.
             if not changed:
                 return self.forget_history()
             self.remember(before)
+        if in_sculpt_mode and changed == "poses":
+            return self.forget_history()  # the step back into Sculpt Mode holds no scene, so Live's new pose stays
         if changed:
             self.remember(after)
 

@@ -24,6 +24,7 @@ CLICKS = {
     "choose_pose": {},
     "deform": {"new_key": True},
     "flip_joint": {},
+    "keyframe_pose": {},
     "live": {},
     "mark_parts": {"kind": "SOFT"},
     "never_stick": {},
@@ -38,7 +39,9 @@ CLICKS = {
     "reset_handle": {"all": True},
     "use_preset": {},
 }
-OTHERS = {"auto_handles", "import_field", "mirror_limb", "unlink_field", "use_armature"}  # which need another scene
+# Those that need another scene.
+OTHERS = {"auto_handles", "import_field", "import_handles", "mirror_limb", "unlink_field", "use_armature"}
+OTHERS |= {"auto_skeleton", "flip_skeleton", "t_pose"}
 IN_A_WINDOW = {"move_joints", "place_handles", "place_limb", "pull", "select_handle"}
 
 
@@ -58,6 +61,7 @@ def everything(addon):
     if bar.mode == "EDIT":
         bar.update_from_editmode()
     extras = coordinates(bar.data.vertices).tobytes(), bar.vertex_groups.keys(), bar.parent and bar.parent.name
+    extras += (sorted(obj.name for obj in bpy.data.objects if obj.animation_data),)
     return snapshot(), stored(bar.implicit_arap), extras, addon("scene.live").current is not None
 
 

@@ -22,6 +22,7 @@ keys = lambda: mesh().data.shape_keys.key_blocks.keys() if mesh().data.shape_key
 shown = lambda: np.array([v.co for v in mesh().evaluated_get(bpy.context.view_layer.depsgraph).data.vertices])
 arm_at = lambda x: shown()[np.abs(BIPED[0][:, 0] - x) < 0.03].mean(axis=0)
 slope = lambda: np.degrees(np.arctan2(*(arm_at(0.85) - arm_at(0.72))[[2, 0]]))
+asked = lambda: len(addon("scene.live.inputs").read([mesh()]).controls.handles)
 advice = lambda: " ".join(addon("panels.handles").advice([mesh()]))
 """
 SCENE = """
@@ -47,7 +48,7 @@ RAISED, FOREARM, SHIN = (0.6, 0, 1.8), (-0.55, 0, 1.35), (0.16, 0, 0.4)
 def blender(tmp_path_factory):
     with opened(tmp_path_factory.mktemp("window"), (800, 700)) as window:
         window.ask(NAMES)
-        window.open_sidebar()
+        window.open_sidebar("handles")
         yield window
 
 
@@ -77,8 +78,8 @@ def pull(window, start, end):
 
 
 def test_the_first_minute(window, tmp_path):
-    window.click_button("auto_handles")
-    assert set(window.ask("names()")) == {"Trunk", *BIPED_TIPS}
+    window.click_button("auto_skeleton")
+    assert set(window.ask("names()")) == {"Pelvis", "Chest", *BIPED_TIPS}
     rest = window.ask("place('Hand.L')")
 
     foot = at(window, "place('Foot.L')")
@@ -93,17 +94,19 @@ def test_the_first_minute(window, tmp_path):
     assert followed > 35
     window.ask("mesh().implicit_arap.show_held = False")
     assert colour(window, tmp_path / "markers.png", at(window, RAISED)) == "red"
-    assert colour(window, tmp_path / "markers.png", at(window, "place('Trunk')")) == "blue"
+    assert colour(window, tmp_path / "markers.png", at(window, "place('Pelvis')")) == "blue"
 
     for key in ("r", "1", "0", "Return"):  # from where the arm has turned it, and not from its rest
         window.press(key)
     window.wait_for(f"is_live_at_rest() and 5 < abs(slope() - {followed}) < 15")
     window.press("alt+r")
 
+    window.click(*at(window, FOREARM))
+    assert window.ask("names()[7:]") == ["Elbow.R"] and window.ask("asked()") == 7  # a click gives an aim no say
     pull(window, FOREARM, np.add(FOREARM, (0, 0, -0.2)).tolist())
-    assert window.ask("place(names()[6])") == pytest.approx((-0.55, 0, 1.15), abs=0.03)
+    assert window.ask("place('Elbow.R').z") == pytest.approx(1.15, abs=0.03) and window.ask("asked()") == 8
     window.press("ctrl+z")
-    assert window.ask("len(names())") == 6
+    assert window.ask("asked()") == 7
     window.wait_for("is_live_at_rest() and arm_at(0.85)[2] > 1.7")
 
     window.click_button("deform")
@@ -112,6 +115,18 @@ def test_the_first_minute(window, tmp_path):
     window.click(*at(window, RAISED))
     window.press("alt+g")
     assert window.ask("place('Hand.L')") == pytest.approx(rest)
+
+
+def test_each_marker_can_be_reached_from_the_side(window):
+    window.ask("with inside(): bpy.ops.implicit_arap.auto_skeleton(), bpy.ops.view3d.view_axis(type='RIGHT')")
+    window.ask("view.view_location, mesh().implicit_arap.show_limbs = (0, 0.75, 1), False")
+    window.ask("with inside(): bpy.ops.wm.tool_set_by_id(name='builtin.select_box')")
+    window.ask("with inside(): spots = addon('scene.display.markers').spots(bpy.context)")
+    left, top, _, height = window.ask("rectangle('WINDOW')")
+    found = window.ask("{spot.marker.name: spot.pixel for spot in spots}")
+    for name in "Chest", "Hand.L", "Hand.R", "Elbow.R", "Foot.R":
+        window.click(left + found[name][0], top + height - found[name][1])
+        assert window.ask("bpy.context.view_layer.objects.active.name") == name
 
 
 def test_placing_handles_one_by_one(window, tmp_path):
@@ -135,6 +150,9 @@ def test_placing_handles_one_by_one(window, tmp_path):
 
     window.click(*at(window, SHIN) + 8)  # Blender's own select tool takes the marker, too
     assert window.ask("[obj.name for obj in bpy.context.view_layer.objects.selected] == names()[:1]")
+    window.ask("with inside(): bpy.ops.wm.tool_set_by_id(name='implicit_arap.pose')")
+    pull(window, FOREARM, np.add(FOREARM, (0, 0, -0.2)).tolist())  # without a limb, that makes a handle
+    assert window.ask("place(names()[2])") == pytest.approx((-0.55, 0, 1.15), abs=0.03)
 
 
 def test_a_long_run_can_be_cancelled_and_patches_are_drawn(window, tmp_path):

@@ -42,7 +42,7 @@ def colour(window, path, point):
 def test_a_heavy_figure_is_prepared_dragged_tinted_and_listed(tmp_path):
     with opened(tmp_path, (800, 900)) as window:
         window.ask(SCENE)
-        window.open_sidebar()
+        window.open_sidebar("poses")
         window.wait_for("bool((job := addon('scene.live.idle').current.preparing) and job.done)")
         window.click_button("live")
         window.wait_for("is_live_at_rest()")

@@ -39,7 +39,7 @@ def colour_at(window, path, point):
 def test_a_limb_is_clicked_drawn_moved_flipped_and_undone(tmp_path):
     with opened(tmp_path, (800, 640)) as window:
         window.ask(SCENE.format(*(array.tolist() for array in shapes.fork())))
-        window.open_sidebar()
+        window.open_sidebar("limbs")
         window.click_button("place_limb")
         for point in HIP, KNEE, (0.3, 0, 1.0):
             window.click(*window.ask(f"pixel({point})"))
