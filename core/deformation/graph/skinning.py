@@ -42,7 +42,8 @@ class DeformationGraph:
         constants = ones - (slopes * offsets).sum(0)
         self._terms = torch.cat([2 * slopes, constants[None], -curvatures[None]]).flatten(0, 1)
         self._term_rows = len(counts) * torch.arange(5, dtype=torch.int32, device=device)
-        self._clamp_radii = self.tensor(np.maximum(volume.reaches, 0.6 * nodes.spacings))
+        covered = ((of_table[3].rsqrt() - offsets.square().sum(0).sqrt()) * ones).amax(1)  # by one node at least
+        self._clamp_radii = self.tensor(np.maximum(volume.reaches, 0.6 * nodes.spacings)).minimum(0.95 * covered)
         self.ranks = np.argsort(z_order(volume.points)).astype(np.int32)  # near ranks are near samples
 
     def bumps(self, points: Tensor, belongs_with: np.ndarray) -> tuple[Tensor, Tensor]:
