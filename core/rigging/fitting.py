@@ -125,6 +125,8 @@ class Fitting:
             if self._weighted is not None and len(self._weighted[row].areas):
                 flesh = self._weighted[row]
             ways[row] = flesh.way(self._hints[row])
+            if is_real[row] and is_aside[row] and ways[row] @ self._hints[row] < 0:
+                ways[row] = self._hints[row]  # it has claimed limbs that have no bones
             if self._is_sure[row] or is_real[row] or not _is_cap(flesh, steps[row]):
                 continue
             if len(tree.children[self._parents[row]]) == 1 and tree.kept[row]:

@@ -10,7 +10,7 @@ from ..shape.mesh import area_vectors, lengths, unit
 _SAMPLES = 5000
 _ROUNDS = 3
 _FACING = 2.0  # skin that faces a bone is another part's, and counts as this much further away
-_TIE = 1.05  # beyond a joint, the end of its parent is as near as a leaf's head, and must lose
+_TIE = 0.01  # beyond a joint, the end of its parent is as near as a leaf's head, and must lose
 _FEWEST = 3  # samples
 _AGREES = np.cos(np.radians(35))
 _SHORT_OF_TIP = 0.9
@@ -72,7 +72,8 @@ def nearest_flesh(body: Body, heads: np.ndarray, ways: np.ndarray, is_leaf: np.n
     points, normals, areas, shells = _surface_samples(body)
     balls = _balls_around(body, heads)
     heads, points = heads - points[0], points - points[0]  # squares lose their digits far from the origin
-    distances = _distances(points, normals, heads, ways) * np.where(is_leaf, 1, _TIE)
+    distances = _distances(points, normals, heads, ways)
+    distances += _TIE * np.minimum(distances, lengths(ways)) * ~is_leaf
     to_others = distances[:, ~is_leaf].min(axis=1, initial=np.inf)
     is_foreign = _foreign_shells(distances, areas, shells, balls)[:, is_leaf][shells]
     heads, ways, in_ball = heads[is_leaf], ways[is_leaf], balls.any(axis=0)[is_leaf]

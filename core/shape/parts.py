@@ -11,6 +11,7 @@ from .mesh import edge_keys, edges_of_keys, sides
 from .proxy import Proxy
 
 _SEAM = 0.6  # cells. Open edges this close are two sides of an unwelded seam
+_LEAST_SEAM = 0.1  # of a piece's rim. With less on both sides, two rims only cross, as a cape's and a helmet's
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,11 @@ def shells_of(proxy: Proxy) -> np.ndarray:
     keys, counts = np.unique(edge_keys(sides(proxy.triangles)), return_counts=True)
     rim = np.unique(edges_of_keys(keys[counts == 1]))
     seams = rim[links_between_pieces(proxy.points[rim], piece[rim], _SEAM * proxy.cells[rim])]
-    return components(piece.max() + 1, piece[seams])[piece]
+    count = piece.max() + 1
+    is_sewn = np.bincount(piece[np.unique(seams)], minlength=count) >= _LEAST_SEAM * np.bincount(
+        piece[rim], None, count
+    )
+    return components(count, piece[seams][is_sewn[piece[seams]].any(axis=1)])[piece]
 
 
 def find_parts(proxy: Proxy, shells: np.ndarray, held: Sequence[np.ndarray], separate: np.ndarray | None) -> Parts:

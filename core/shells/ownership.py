@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..shape.graphs import links_between_pieces
-from ..shape.mesh import area_vectors, lengths, segment_distances
+from ..shape.mesh import area_vectors, lengths, segment_distances, subsample
 from ..shape.proxy import Proxy
 from .wrapping import Wrapping
 
@@ -19,7 +19,9 @@ _CLAIM = 0.4  # of a bone's length, in a shell
 _OWN_FLESH = 0.6  # of it, with nothing between it and the shell
 _SHARE = 0.2  # of a shell's area. That much nearest to a bone makes a claim too
 _CLINGING, _ONE_BONE = 0.6, 0.7  # cloth has this much of its area on flesh, and less than this on one bone's
+_SHORTER = 0.15
 _SMALL = 2.0  # radii of the flesh under it: a smaller shell, such as a button, rides on that and not on the bone
+_VOTERS = 50  # points of a shell
 _MOST_IN_TURN = 200  # shells that may carry others. Those of fur or scales only hang
 
 
@@ -53,7 +55,9 @@ def find_ownership(proxy: Proxy, shells: np.ndarray, ends: np.ndarray, bends: np
     rides, holds = np.zeros(count, bool), np.zeros((len(ends), count), bool)
     found = Ownership(given.bones[shells], given.bones.copy(), given.is_soft.copy(), rides, holds)
 
-    holds[wrapping.bones, wrapping.shells] = True
+    holds[wrapping.bones, wrapping.shells], may_be_cloth = True, np.zeros(count, bool)
+    shortened = ends.copy()  # so that a ball at a joint goes with the bone that starts there
+    shortened[:, 1] += _SHORTER * (ends[:, 0] - ends[:, 1])
     for shell in np.unique(wrapping.shells):
         if given.bones[shell] != NO_BONE and not given.is_soft[shell]:
             continue
@@ -63,15 +67,37 @@ def find_ownership(proxy: Proxy, shells: np.ndarray, ends: np.ndarray, bends: np
         shares = np.bincount(nearest, areas[own], len(bones)) / areas[own].sum()
         inside, innermost = (each[bones] for each in wrapping.lengths_in(shell))
         claims = (innermost >= _OWN_FLESH) | (inside >= _CLAIM) & (shares >= _SHARE)
+        if not (claims.any() or innermost.any()):  # it only overlaps a bone's flesh, and so hangs on that
+            holds[:, shell] = False
+            continue
+        may_be_cloth[shell] = innermost.max() < _OWN_FLESH and not given.is_rigid[shell]
         center = np.average(proxy.points[own], axis=0, weights=areas[own])
         candidates = bones[claims] if claims.any() else bones
-        found.bones[shell] = bone = candidates[segment_distances(center[None], ends[candidates]).argmin()]
+        found.bones[shell] = bone = candidates[segment_distances(center[None], shortened[candidates]).argmin()]
         found.is_soft[shell] |= (np.count_nonzero(claims) > 1 or bends[bone]) and not given.is_rigid[shell]
         found.flesh[own] = bones[nearest] if found.is_soft[shell] else bone
 
+    _soften_cloth(
+        found, proxy, shells, [members[shell] for shell in np.flatnonzero(may_be_cloth & ~found.is_soft)], areas
+    )
     radii = np.append(wrapping.thinnest(), np.full(given.bones.max() + 1, np.inf))
-    _hang_on_neighbours(found, proxy, shells, members, areas, radii, given.is_rigid)
+    _hang_on_neighbours(found, proxy, shells, members, areas, ends, radii, given.is_rigid)
     return found
+
+
+def _soften_cloth(
+    found: Ownership, proxy: Proxy, shells: np.ndarray, candidates: list[np.ndarray], areas: np.ndarray
+) -> None:
+    """A band around one bone is cloth if it clings to the flesh of others too, which would come through it."""
+    if not len(soft := np.flatnonzero((found.is_soft & (found.bones != NO_BONE))[shells])):
+        return
+    tree = KDTree(proxy.points[soft])
+    for own in candidates:
+        gaps, nearest = tree.query(proxy.points[own])
+        under = found.flesh[soft[nearest]]
+        clings = np.average(gaps < TOUCHING / 2, weights=areas[own]) > _CLINGING
+        if clings and np.mean(under == found.flesh[own]) < _ONE_BONE:
+            found.is_soft[shells[own[0]]], found.flesh[own] = True, under
 
 
 def _hang_on_neighbours(
@@ -80,6 +106,7 @@ def _hang_on_neighbours(
     shells: np.ndarray,
     members: list[np.ndarray],
     areas: np.ndarray,
+    ends: np.ndarray,
     radii: np.ndarray,
     is_rigid: np.ndarray,
 ) -> None:
@@ -101,7 +128,10 @@ def _hang_on_neighbours(
     def settle(shell: int, hosts: np.ndarray) -> None:
         own = members[shell]
         hosts = hosts if len(hosts) else nearest[own[[gaps[own].argmin()]]]
-        found.bones[shell] = bone = np.bincount(found.flesh[hosts]).argmax()
+        votes = np.bincount(found.flesh[hosts], minlength=len(ends)).astype(float)
+        away = np.square(segment_distances(subsample(proxy.points[own], _VOTERS), ends)).mean(axis=0) + 1e-12
+        votes[: len(ends)] *= (away.min() / away) ** 2  # a plate along a thigh may touch the knee more
+        found.bones[shell] = bone = votes.argmax()
         on_bone = found.flesh[hosts] == bone
         is_on_skin = (found.is_soft | found.rides)[shells[hosts[on_bone]]].mean() > 0.5
         if lengths(np.ptp(proxy.points[own], axis=0)) < _SMALL * radii[bone]:

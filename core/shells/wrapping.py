@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..shape.mesh import unit
+from ..shape.mesh import lengths, unit
 from ..shape.proxy import Proxy
 from ..shape.winding_solid import Surface
 from ..skeleton.bones import perpendicular
@@ -14,7 +14,7 @@ _STATIONS = (np.arange(5) + 0.5) / 5
 _ANGLES = (np.arange(8) + 0.3) * np.pi / 4
 _LEAST_SPOKES = 6  # that meet a shell which goes around. A jacket is open at the front
 _MOST_LAYERS = 12
-_WIDEST = 3.0  # times a bone's thinnest flesh
+_WIDER = 1.8  # than the shell at a bone's tail: a shirt is less, and a skull around an eyeball more
 _PAST = 1e-5  # how far beyond a hit a ray goes on
 
 
@@ -54,7 +54,8 @@ class Wrapping:
 
         least = np.full(len(stations), np.inf)
         np.minimum.at(least, station, radii)
-        return cls(station, shell, radii, radii == least[station], len(ends))._without_passing_through()
+        found = cls(station, shell, radii, radii == least[station], len(ends))
+        return found._without_buried(lengths(vectors))
 
     @property
     def bones(self) -> np.ndarray:
@@ -79,17 +80,19 @@ class Wrapping:
     def _by_bone(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.bones, values, self.bone_count)
 
-    def _without_passing_through(self) -> "Wrapping":
-        """Leaves out a wide shell that a bone only starts in, as an ear in a head, or lies in, as an eyeball does."""
-        inner = np.flatnonzero(self.is_innermost)
-        inner = inner[np.argsort(self.stations[inner], kind="stable")]
-        at_tail = np.zeros(self.bone_count, int)
-        at_tail[self.bones[inner]] = self.shells[inner]  # the last assignment stays
-        pairs = np.unique(np.column_stack([self.shells, self.bones])[inner], axis=0)
-        has_own_shell = np.bincount(pairs[:, 0])[at_tail] == 1
-        is_wide = (self.radii > _WIDEST * self.thinnest()[self.bones]) & (self.shells != at_tail[self.bones])
-        kept = ~(is_wide & (self.is_innermost | has_own_shell[self.bones]))
-        return Wrapping(self.stations[kept], self.shells[kept], self.radii[kept], self.is_innermost[kept], len(at_tail))
+    def _without_buried(self, spans: np.ndarray) -> "Wrapping":
+        """Leaves out a shell that is wider than a bone in it is long, if the bone ends in a far thinner one.
+
+        So an ear only starts in a head, and an eyeball only lies in it.
+        """
+        lasts, at_tail = np.zeros(self.bone_count, int), np.full(self.bone_count, np.inf)
+        np.maximum.at(lasts, self.bones, self.stations)
+        is_at_tail = self.stations >= lasts[self.bones] - 1
+        np.minimum.at(at_tail, self.bones[is_at_tail], self.radii[is_at_tail])
+        _, pairs, counts = np.unique(self.shells * len(spans) + self.bones, return_inverse=True, return_counts=True)
+        radii, inside = (np.bincount(pairs, self.radii) / counts)[pairs], counts[pairs] / len(_STATIONS)
+        kept = (radii < inside * spans[self.bones]) | (radii < _WIDER * at_tail[self.bones])
+        return Wrapping(self.stations[kept], self.shells[kept], self.radii[kept], self.is_innermost[kept], len(spans))
 
 
 def _crossings(proxy: Proxy, origins: np.ndarray, directions: np.ndarray) -> list[np.ndarray]:

@@ -140,6 +140,12 @@ def test_a_bone_in_a_ball_of_its_own_stays_in_it(tails):
     assert not fit.left_out and np.linalg.norm(fit.pins["eye"].bone - center, axis=1).max() < 0.021
 
 
+@pytest.mark.parametrize("tails", TAILS)
+def test_a_head_does_not_grow_into_limbs_that_have_no_bones(tails):
+    rig = {name: PERSON[name] for name in ("hips", "chest", "head")}
+    assert fitted(person(), rig, tails).pins["head"].bone == pytest.approx(np.array(PERSON["head"][:2]), abs=0.09)
+
+
 def test_a_hand_does_not_grow_into_a_helmet_near_it():
     body, rig = person(), PERSON | {"handL": ((0.72, 1.4, 0), (0.8, 1.4, 0), "armL")}
     body = joined((body.vertices, body.triangles), moved(shapes.sphere(0.62, 6), (0, 2.1, 0)))

@@ -5,6 +5,9 @@ import pytest
 import shapes
 from bodies import ANKLE, DRAFT, HIP, KNEE, LEGS, foot, trunk, union, walker
 from implicit_arap import Handle, ImplicitArapWarning, deform
+from implicit_arap.shape.sampler import Sampler
+from implicit_arap.shape.sizing import Sizing
+from implicit_arap.shells.ownership import NO_BONE, Given, find_ownership
 from rigs import distances
 from scipy.spatial.transform import Rotation
 
@@ -57,6 +60,37 @@ def test_armour_and_what_hangs_on_it_stay_rigid_and_keep_the_flesh_in(by):
 def test_a_stocking_over_the_knee_bends_with_it(by):
     vertices, faces, part = assembled(walker(), sleeve(0.8, 0.25))
     assert warp(vertices[part == 1], bent(vertices, faces, by)[part == 1]) > 0.05
+
+
+def owners(vertices, faces, part, ends):
+    """The bone of each part, or -1 for a soft one."""
+    mesh = Sampler(vertices, faces, cache=False)
+    mesh.refine(Sizing())
+    nothing = np.zeros(mesh.shells.max() + 1, bool)
+    given = Given(np.full(len(nothing), NO_BONE), nothing, nothing)
+    ends = mesh.frame.into(np.reshape(ends, (-1, 3))).reshape(-1, 2, 3)
+    found = find_ownership(mesh.proxy, mesh.shells, ends, np.zeros(len(ends), bool), given)
+    shells = mesh.shells[mesh.proxy.point_of_vertex[np.unique(part, return_index=True)[1]]]
+    return np.where(found.is_soft, -1, found.bones)[shells].tolist()
+
+
+def test_a_wide_sleeve_over_a_robots_thin_knee_is_soft():
+    rods = [union([(head, tail, 0.015)], 0.008) for head, tail in ((HIP, KNEE), (KNEE, ANKLE))]
+    assert owners(*assembled(*rods, sleeve(0.8, 0.25)), [(HIP, KNEE), (KNEE, ANKLE)]) == [0, 1, -1]
+
+
+def test_a_head_is_rigid_though_an_ear_starts_in_it():
+    ear = [((0, 0.17, 0), (0, 0.31, 0)), ((0, 0.31, 0), (0, 0.45, 0)), ((0, 0.45, 0), (0, 0.6, 0))]
+    parts = assembled(shapes.sphere(0.3, 6), union([((0, 0.3, 0), (0, 0.6, 0), 0.04)], 0.015))
+    assert owners(*parts, [((0, -0.25, 0), (0, 0.15, 0)), *ear]) == [0, -1]
+
+
+def test_rims_that_only_cross_are_two_shells():
+    cape, faces = shapes.sheet((0.3, 0.3), (8, 8))
+    parts = assembled(sleeve(0.9, 0.6), (cape + np.array([HIP[0] + 0.242, 1.05, 0]), faces))
+    mesh = Sampler(*parts[:2], cache=False)
+    mesh.refine(Sizing())
+    assert mesh.shells.max() == 1
 
 
 def test_marks_overrule_both_ways():
