@@ -60,7 +60,8 @@ class _OnLimb(Undoable):
 
     def change(self, context: bpy.types.Context) -> None:
         objects = selection.posable_meshes(context)
-        if not (entry := editing.highlighted(objects[0])):
+        listed = objects[0].implicit_arap.limbs
+        if not (entry := listed[0] if listed and getattr(self, "all", False) else editing.highlighted(objects[0])):
             raise InputError(f"{objects[0].name!r} has no limb that is highlighted. Add one, or click one in the list.")
         with meshes.object_mode():
             self.act(objects, entry)

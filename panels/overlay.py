@@ -60,9 +60,9 @@ def _draw() -> None:
     has_limbs = any(obj.implicit_arap.limbs for obj in objects)
     if is_still and (joints.advice or (has_overlays and has_limbs and data.show_limbs)):
         highlighted = data.active_limb, [limb.active_joint for limb in data.limbs]
-        state = watching.revision, objects, highlighted, limbs.sketch
+        state = watching.revision, objects, highlighted, limbs.sketch, bool(joints.advice)
         gpu.state.face_culling_set("BACK")
-        _draw_cached("limbs", state, view, lambda: [limbs.solids(watching.figure_of(objects))])
+        _draw_cached("limbs", state, view, lambda: [limbs.solids(watching.figure_of(objects), bool(joints.advice))])
         gpu.state.face_culling_set("NONE")
     gpu.state.blend_set("NONE")
 

@@ -57,8 +57,8 @@ def seen(figure: Figure) -> list[Seen]:
     return found
 
 
-def solids(figure: Figure) -> Tint | None:
-    """In world space, to be drawn in order and without their backs."""
+def solids(figure: Figure, is_editing: bool = False) -> Tint | None:
+    """In world space, to be drawn in order and without their backs. Rings show radii where those may be edited."""
     data, own = figure.lead.implicit_arap, len(limbs.entries(figure.objects))
     try:
         trackers = _trackers_of(figure)
@@ -69,15 +69,16 @@ def solids(figure: Figure) -> Tint | None:
     for index, tracker in enumerate(trackers):
         chosen = data.limbs[index].active_joint if index == data.active_limb < len(data.limbs) else None
         if index in sketch:
-            pieces.append(_chain(sketch[index], BONE, chosen)[:2])
+            pieces.append(_chain(sketch[index], BONE, chosen, True)[:2])
             continue
-        corners, colours, owners = _rest_chain(tracker.limb, BONE if index < own else IMAGE, chosen)
+        has_rings = is_editing or chosen is not None
+        corners, colours, owners = _rest_chain(tracker.limb, BONE if index < own else IMAGE, chosen, has_rings)
         bones = tracker.motions(posed)
         motions = (matrix @ np.concatenate([bones, tracker.joint_motions(bones)]))[owners]
         corners = corners @ motions[:, :3, :3].swapaxes(1, 2) + motions[:, None, :3, 3]
         pieces.append((corners[:, ::-1] if np.linalg.det(matrix) < 0 else corners, colours))
     if sketched := sketch.get(None):
-        pieces.append(_chain(sketched, BONE, len(sketched) - 1)[:2])
+        pieces.append(_chain(sketched, BONE, len(sketched) - 1, True)[:2])
     if not pieces:
         return None
     corners, colours = map(np.concatenate, zip(*pieces, strict=True))
@@ -93,12 +94,12 @@ def _trackers_of(figure: Figure) -> list[Tracker]:
 
 
 @lru_cache(maxsize=256)
-def _rest_chain(limb: Limb, colour: tuple[float, ...], chosen: int | None) -> _Solid:
+def _rest_chain(limb: Limb, colour: tuple[float, ...], chosen: int | None, has_rings: bool) -> _Solid:
     """Made once, and then only moved: Live draws it at every step of a drag."""
-    return _chain(limb.joints, colour, chosen)
+    return _chain(limb.joints, colour, chosen, has_rings)
 
 
-def _chain(joints: Sequence[Joint], colour: tuple[float, ...], chosen: int | None) -> _Solid:
+def _chain(joints: Sequence[Joint], colour: tuple[float, ...], chosen: int | None, has_rings: bool) -> _Solid:
     pieces = []
     for number, (head, tail) in enumerate(pairwise(joints)):
         if length := np.linalg.norm(vector := tail.center - head.center):
@@ -107,8 +108,11 @@ def _chain(joints: Sequence[Joint], colour: tuple[float, ...], chosen: int | Non
     for number, joint in enumerate(joints):
         along = joints[min(number + 1, len(joints) - 1)].center - joints[max(number - 1, 0)].center
         own = CHOSEN if number == chosen else colour
-        shapes: list[tuple] = [(along, _RING, own, 3 * _SIDES)] if along.any() else []
-        shapes += [(np.ones(3), _BALL, own, _SIDES)]
+        shapes: list[tuple] = [(along, _RING, own, 3 * _SIDES)] if has_rings and along.any() else []
+        size = (
+            min(1.0, float(np.linalg.norm(along)) / (4 * joint.radius)) or 1.0
+        )  # a spine's joints are thick and close
+        shapes += [(np.ones(3), size * np.array(_BALL), own, _SIDES)]
         shapes += [(joint.apex, outline, ARROW, _SIDES) for outline in (_SHAFT, _POINT) if joint.apex is not None]
         for axis, outline, tone, sides in shapes:
             revolved = _revolved(joint.center, axis, joint.radius * np.array(outline), tone, sides)

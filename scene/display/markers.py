@@ -14,7 +14,7 @@ from ...core.limbs import Joint
 from ...core.numerics import affine
 from ...core.shape.mesh import lengths
 from ..figure import selection, spaces, watching
-from ..handles import bindings
+from ..handles import bindings, following
 from ..rig import aims
 from ..rig import limbs as stored_limbs
 from . import limbs, stand_in
@@ -125,7 +125,7 @@ def _visible(context: bpy.types.Context) -> list[Marker]:
     if _known[0] != (watching.revision, objects):
         figures = [obj for obj in context.scene.objects if obj.type == "MESH" and obj.implicit_arap.handles]
         bound = [one for one in bindings.stored(figures) if not bindings.foreign_owner(one.mesh, one.empty)]
-        found = [_of_handle(binding) for binding in bound if not binding.is_aim]
+        found = [_of_handle(binding, bound) for binding in bound if not binding.is_aim]
         with suppress(ImplicitArapError):  # the panel says why
             found += _of_hinges(objects, bound) if objects and objects[0].implicit_arap.limbs else []
         _known = (watching.revision, objects), found
@@ -136,8 +136,8 @@ def _visible(context: bpy.types.Context) -> list[Marker]:
     return [marker for marker in _known[1] if is_shown(marker.empty) and is_shown(marker.mesh)]
 
 
-def _of_handle(binding: bindings.Binding) -> Marker:
-    world, colour = spaces.world(binding.empty), MOVER if bindings.is_moved(binding) else PIN
+def _of_handle(binding: bindings.Binding, bound: list[bindings.Binding]) -> Marker:
+    world, colour = spaces.world(binding.empty), MOVER if any(following.own_motion(binding, bound)) else PIN
     holds = binding.size * affine.mean_scale(world)
     return Marker(binding.empty.name, Vector(world[:3, 3]), binding.mesh, binding.empty, colour, holds)
 

@@ -67,7 +67,7 @@ def install(figure: Figure, handles: list[Handle], chains: list[Limb]) -> dict[s
         limbs.write(figure, entry := data.limbs.add(), limb)
         for joint in entry.joints:
             joint.role = joint.name
-    data.active_limb, data.version = 0, obstacles.FORMAT_VERSION
+    data.active_limb, data.version = len(data.limbs), obstacles.FORMAT_VERSION  # none is highlighted
     figure.remember()
     touch(data)
     return placed
@@ -102,6 +102,8 @@ def _find(figure: Figure, kind: str | None, up: np.ndarray | None, front: np.nda
     found = find_skeleton(vertices, figure.visible_triangles, kind=kind, up=up, front=front, fingers=stored.fingers)
     handles = [replace(handle, center=affine.apply(back, handle.center)) for handle in found.handles]
     install(figure, placement.led_by_trunk(handles), [transformed(limb, back) for limb in found.limbs])
+    if found.limbs and not lead.implicit_arap.is_property_set("show_held"):
+        lead.implicit_arap.show_held = False  # it would hide the face and the hands
     _remember(stored, found, affine.inverse(figure.parts[0].matrix) @ back)
     return f"Found {_KINDS[found.kind]}."
 

@@ -225,6 +225,7 @@ class Artist:
         found |= {"deform": 2, "live": 3, "apply_pose": 1.5, "choose_pose": 1, "change_mode": 3, "add_handle": 0.5}
         found |= dict.fromkeys(["bake", "remove_bake", "remove_pose", "rename_pose"], 0.5)
         found |= dict.fromkeys(["reset_handle", "rebind_handle", "remove_handle", "release_armature"], 0.3)
+        found |= dict.fromkeys(["auto_skeleton", "flip_skeleton", "mark_parts"], 0.2)
         if mode == "OBJECT":
             found |= {"drag": 6, "duplicate": 1, "delete": 1, "apply_transform": 1}
         return found | ({"edit": 5} if mode == "EDIT_MESH" else {})
