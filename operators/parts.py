@@ -48,7 +48,7 @@ class IMPLICIT_ARAP_OT_mark_parts(Undoable, bpy.types.Operator):
             if self.kind == "RIGID" and whole[figure.body.triangles].all() and chosen.sum() < whole.sum() / 2:
                 raise InputError(
                     "The selection is not a loose part, so the whole figure would be rigid. "
-                    "Split it off with Y, or put it in the Stiffness group."
+                    "Split it off with Y, or put it in the Stiffen group."
                 )
             marks.mark(figure, whole, self.kind)
 
