@@ -32,12 +32,20 @@ def refine_for(handles: list[Handle], limbs: Sequence[Limb], mask: np.ndarray | 
     joints += [(handle.bone[0], handle.radius) for handle in handles if handle.bone is not None]
     balls = [(mesh.frame.into(center), mesh.frame.scale * radius) for center, radius in joints]
     rows = [(*center, radius, _JOINT_SPACING * radius, True) for center, radius in balls]
+    handles = [handle for handle in handles if not _aims(handle, limbs)]
     if len(handles) <= _MOST_HANDLES:
         rows += [(*center, radius, spacing, False) for center, radius, spacing in _fine_regions(handles, mask, mesh)]
     table = np.unique(np.reshape(rows, (-1, 6)), axis=0)
     sizing = Sizing(table[:, :3], table[:, 3], table[:, 4].clip(_FINEST), table[:, 5] > 0)
     mesh.refine(sizing)
     return sizing
+
+
+def _aims(handle: Handle, limbs: Sequence[Limb]) -> bool:
+    """Such a handle holds no skin, so the first drag of a knee need not wait for a finer shape."""
+    if not handle.position_only or handle.center is None:
+        return False
+    return any(lengths(handle.center - joint.center) < joint.radius for limb in limbs for joint in limb.joints[1:-1])
 
 
 def _fine_regions(handles: list[Handle], mask: np.ndarray | None, mesh: Sampler) -> Iterator[tuple[Any, float, float]]:
