@@ -43,6 +43,7 @@ class Seen(NamedTuple):
 
 
 _trackers: WeakKeyDictionary[Figure, list[Tracker]] = WeakKeyDictionary()
+_last: WeakKeyDictionary[Figure, tuple[list[Tracker], np.ndarray, list[tuple[Limb, np.ndarray]]]] = WeakKeyDictionary()
 
 # What a running tool is making, in world space: each is drawn in place of the limb of that number, or as one more.
 sketch: dict[int | None, list[Joint]] = {}
@@ -50,10 +51,10 @@ sketch: dict[int | None, list[Joint]] = {}
 
 def seen(figure: Figure) -> list[Seen]:
     """One for each of `limbs.limbs_of`."""
-    posed, matrix, found = figure.shown(), figure.to_world(), []
-    for tracker in _trackers_of(figure):
-        motions = list(matrix @ tracker.joint_motions(tracker.motions(posed)))
-        found.append(Seen(tracker.limb, list(map(moved, tracker.limb.joints, motions)), motions))
+    matrix, found = figure.to_world(), []
+    for limb, every in _tracked(figure):
+        motions = list(matrix @ every[len(limb.joints) - 1 :])
+        found.append(Seen(limb, list(map(moved, limb.joints, motions)), motions))
     return found
 
 
@@ -61,20 +62,18 @@ def solids(figure: Figure, is_editing: bool = False) -> Tint | None:
     """In world space, to be drawn in order and without their backs. Rings show radii where those may be edited."""
     data, own = figure.lead.implicit_arap, len(limbs.entries(figure.objects))
     try:
-        trackers = _trackers_of(figure)
+        tracked = _tracked(figure)
     except InputError:
-        trackers = []  # the panel says why
-    posed, matrix = figure.shown() if trackers else figure.vertices, figure.to_world()
-    pieces = []
-    for index, tracker in enumerate(trackers):
+        tracked = []  # the panel says why
+    matrix, pieces = figure.to_world(), []
+    for index, (limb, every) in enumerate(tracked):
         chosen = data.limbs[index].active_joint if index == data.active_limb < len(data.limbs) else None
         if index in sketch:
             pieces.append(_chain(sketch[index], BONE, chosen, True)[:2])
             continue
         has_rings = is_editing or chosen is not None
-        corners, colours, owners = _rest_chain(tracker.limb, BONE if index < own else IMAGE, chosen, has_rings)
-        bones = tracker.motions(posed)
-        motions = (matrix @ np.concatenate([bones, tracker.joint_motions(bones)]))[owners]
+        corners, colours, owners = _rest_chain(limb, BONE if index < own else IMAGE, chosen, has_rings)
+        motions = (matrix @ every)[owners]
         corners = corners @ motions[:, :3, :3].swapaxes(1, 2) + motions[:, None, :3, 3]
         pieces.append((corners[:, ::-1] if np.linalg.det(matrix) < 0 else corners, colours))
     if sketched := sketch.get(None):
@@ -85,11 +84,25 @@ def solids(figure: Figure, is_editing: bool = False) -> Tint | None:
     return Tint(corners.reshape(-1, 3), np.arange(3 * len(corners)).reshape(-1, 3), np.repeat(colours, 3, axis=0))
 
 
+def _tracked(figure: Figure) -> list[tuple[Limb, np.ndarray]]:
+    """Each limb, with the motions of its bones and then its joints. Markers and solids ask for the same pose."""
+    if not (trackers := _trackers_of(figure)):
+        return []
+    posed, last = figure.shown(), _last.get(figure)
+    if not (last and last[0] is trackers and np.array_equal(last[1], posed)):
+        pairs = [(tracker, tracker.motions(posed)) for tracker in trackers]
+        found = [(each.limb, np.concatenate([bones, each.joint_motions(bones)])) for each, bones in pairs]
+        last = _last[figure] = trackers, posed, found
+    return last[2]
+
+
 def _trackers_of(figure: Figure) -> list[Tracker]:
     now, known = limbs.limbs_of(figure), _trackers.get(figure, [])
-    if not same_limbs(now, [tracker.limb for tracker in known]):
-        alike = [next((each for each in known if same_limbs([each.limb], [limb])), None) for limb in now]
-        known = _trackers[figure] = [each or Tracker(figure.body, limb) for each, limb in zip(alike, now, strict=True)]
+    own = len(limbs.entries(figure.objects))  # those are the same objects until they change, if only in a name
+    before = [tracker.limb for tracker in known]
+    if now[:own] != before[:own] or not same_limbs(now[own:], before[own:]):
+        kept = {tracker.limb: tracker for tracker in known}
+        known = _trackers[figure] = [kept.get(limb) or Tracker(figure.body, limb) for limb in now]
     return known
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
+from typing import Any
 
 import bpy
 import numpy as np
@@ -12,6 +14,8 @@ from ...core.numerics import affine
 from ...core.rigging.limbs import coincide, moved, transformed
 from ..figure.figure import Figure
 from ..handles import symmetry
+
+_FIELDS = ("name", "center", "radius", "apex", "stiffness")
 
 
 def entries(objects: Iterable[bpy.types.Object]) -> list[bpy.types.PropertyGroup]:
@@ -56,11 +60,22 @@ def write(figure: Figure, entry: bpy.types.PropertyGroup, limb: Limb) -> None:
 
 
 def _read(entry: bpy.types.PropertyGroup, matrix: np.ndarray) -> Limb:
-    joints = []
-    for number, stored in enumerate(entry.joints):
-        apex = np.array(stored.apex) if stored.is_hinge and 0 < number < len(entry.joints) - 1 else None
-        joint = Joint(
-            name=stored.name, center=stored.center[:], radius=stored.radius, apex=apex, stiffness=stored.stiffness
+    middle = range(1, len(entry.joints) - 1)
+    rows = tuple(
+        (
+            joint.name,
+            joint.center[:],
+            joint.radius,
+            joint.apex[:] if joint.is_hinge and number in middle else None,
+            joint.stiffness,
         )
-        joints.append(moved(joint, matrix))
-    return Limb(name=entry.name, joints=joints)
+        for number, joint in enumerate(entry.joints)
+    )
+    return _limb(entry.name, rows, tuple(matrix.flat))
+
+
+@lru_cache(maxsize=256)
+def _limb(name: str, rows: tuple[tuple[Any, ...], ...], matrix: tuple[float, ...]) -> Limb:
+    """Live and the viewport ask for the same limbs at every step of a drag."""
+    joints = [Joint(**dict(zip(_FIELDS, row, strict=True))) for row in rows]
+    return Limb(name=name, joints=[moved(joint, np.reshape(matrix, (4, 4))) for joint in joints])
