@@ -1,4 +1,4 @@
-"""Make docs/images/drag.gif and panel.png: a man is seated and made to wave, with the mouse in a real window."""
+"""Make docs/images/drag.gif and panel.png: Sintel is seated and made to wave, with the mouse in a real window."""
 
 import argparse
 import subprocess
@@ -20,13 +20,19 @@ space.show_region_tool_header = space.show_region_header = space.show_gizmo = Fa
 space.overlay.show_text = space.overlay.show_cursor = space.overlay.show_relationship_lines = False
 space.overlay.show_object_origins = space.overlay.show_outline_selected = False
 with inside():
-    bpy.ops.mesh.primitive_cylinder_add(location=(0, 0.42, 0.22), radius=0.19, depth=0.44)
+    bpy.ops.mesh.primitive_cylinder_add(location=(0, 0.42, 0.2), radius=0.19, depth=0.4)
     bpy.ops.object.shade_smooth_by_angle()
     bpy.context.object.name, bpy.context.object.color = "Stool", (0.45, 0.3, 0.2, 1)
-    bpy.ops.wm.ply_import(filepath={path!r}, up_axis="Y", forward_axis="NEGATIVE_Z")
-    bpy.ops.object.shade_smooth()
-    bpy.context.object.name = "Man"
+    bpy.ops.wm.ply_import(filepath={path!r}, up_axis="Y", forward_axis="NEGATIVE_Z", merge_verts=True)
+    bpy.ops.object.shade_smooth_by_angle(angle=1)
+    figure = bpy.context.object
+    figure.name, figure.scale = "Sintel", [1.7 / figure.dimensions.y] * 3
     look_from_front()
+def marker(name):
+    with inside():
+        spots = addon("scene.display.markers").spots(bpy.context)
+    (x, y), (left, top, _, height) = next(s.pixel for s in spots if s.marker.name == name), rectangle("WINDOW")
+    return left + x, top + height - y
 space.shading.color_type = "OBJECT"
 space.region_3d.view_distance = 2.2
 def turn_view(degrees):
@@ -35,10 +41,6 @@ def turn_view(degrees):
     view.view_rotation = Euler(np.radians((90, 0, degrees))).to_quaternion()
     view.view_location = np.array((0, 0.1, 0.9)) + view.view_rotation @ type(view.view_location)((0.38, 0, 0))
 """
-# The angle from which a limb's joints are clicked, and where they are.
-_LEG = 0, [(0.09, 0, 0.89), (0.09, 0, 0.5), (0.095, 0, 0.09)]
-_ARM = 180, [(0.19, 0, 1.44), (0.44, 0, 1.44), (0.69, 0, 1.44)]
-_MAN = "bpy.data.objects['Man'].implicit_arap"
 _SLOW, _QUICK = 45, 6  # hundredths of a second for a frame
 _CATCHING_UP = 0.5  # seconds
 
@@ -66,21 +68,13 @@ class Recording:
         self.window.click_button(operator)
         self.shoot(_SLOW)
 
-    def add_limbs(self, angle: float, joints: list[tuple[float, float, float]]) -> None:
-        if angle != self._angle:
-            self.turn(angle)
-        self.window.click_button("place_limb")
-        for joint in joints:
-            self.window.click(*self.window.ask(f"pixel({joint})"))
-            self.shoot(_SLOW // 2)
-        self.window.press("Return")
-        self.window.click_button("mirror_limb", across=0.77)
-        self.shoot(_SLOW)
-
     def drag(self, name: str, *places: tuple[float, float, float], frames: int = 8) -> None:
         """Through the pixels of `places`, at the handle's own depth."""
         points = [f"bpy.data.objects[{name!r}].matrix_world.translation", *places]
         pixels = np.array([self.window.ask(f"pixel({point})") for point in points])
+        pixels += self.window.ask(f"marker({name!r})") - pixels[0]  # it may stand beside another
+        self.window.move(*pixels[0])
+        self.shoot(_SLOW)
         with self.window.holding(*pixels[0]):
             self.window.wait_for("is_live_at_rest()")
             for start, end in pairwise(pixels):
@@ -94,27 +88,23 @@ class Recording:
 def perform(recording: Recording) -> None:
     recording.turn(0, 1)
     recording.shoot(_SLOW)
-    recording.click_button("auto_handles")
-    recording.add_limbs(*_LEG)
-    recording.add_limbs(*_ARM)
-    recording.window.ask(f"{_MAN}.show_held = False")
+    recording.click_button("auto_skeleton")
     recording.turn(90)
-    recording.drag("Trunk", (0, 0.4, 0.655), frames=12)
-    recording.drag("Hand.L", (0, 0.03, 0.64))
+    recording.drag("Pelvis", (0, 0.38, 0.56), frames=12)
     recording.turn(0)
-    recording.drag("Hand.L", (0.15, 0.03, 0.64))
+    recording.drag("Hand.L", (0.25, 0.3, 0.5))
     recording.turn(-25, 3)
-    recording.drag("Hand.R", (-0.47, 0.35, 1.38))
-    recording.drag("Hand.R", *[(-0.34, 0.35, 1.4), (-0.5, 0.35, 1.37)] * 2, frames=4)
+    recording.drag("Hand.R", (-0.45, 0.35, 1.3))
+    recording.drag("Hand.R", *[(-0.32, 0.35, 1.33), (-0.48, 0.35, 1.28)] * 2, frames=4)
     recording.window.click_button("deform")
     recording.window.wait_for("running_job() is None")
-    recording.window.ask(f"{_MAN}.show_limbs = False")
+    recording.window.ask("figure.implicit_arap.show_limbs = False")
     recording.shoot(4 * _SLOW)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("mesh", type=Path, help="SMPL's man as a PLY file: in metres, Y up, facing Z, arms spread")
+    parser.add_argument("mesh", type=Path, help="Sintel as a PLY file: on the ground, Y up, facing Z, arms spread")
     mesh = parser.parse_args().mesh.resolve()
     if remedy := lacking():
         sys.exit(remedy)
@@ -125,7 +115,6 @@ def main() -> None:
         perform(recording := Recording(window, Path(folder)))
         crop = ["-crop", f"{width}x{height}+{left}+{top}", "+repage", "+dither", "-layers", "optimize"]
         subprocess.run(["convert", *recording.frames, *crop, IMAGES / "drag.gif"], check=True)
-        window.click_button("live")
         window.move(left + 80, top + 20)
         window.ask("bpy.context.preferences.system.viewport_aa = '8'")
         window.screenshot(IMAGES / "panel.png", view)
