@@ -14,6 +14,8 @@ def step() -> Iterator[None]:
     """For the changes of an operator with the UNDO option, whose step Blender pushes when it ends."""
     if bpy.context.mode == "SCULPT":
         push("Sculpt")  # going back to one of Sculpt Mode's own steps would restore the strokes alone
+    elif bpy.context.mode == "EDIT_MESH" and bpy.app.version < (4, 5):
+        push("Edit")  # its own steps hold no vertex groups there
     yield
     include_scene()
 

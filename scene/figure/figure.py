@@ -246,6 +246,17 @@ class Figure:
             and all(mine.same_as(theirs) for mine, theirs in zip(self.parts, other.parts, strict=True))
         )
 
+    def is_moved_copy_of(self, other: "Figure") -> bool:
+        """Whether it is the same shape in another space, as after Apply Transform or Set Origin."""
+        if (
+            self is other
+            or self.vertices.shape != other.vertices.shape
+            or np.array_equal(self.vertices, other.vertices)
+        ):
+            return False
+        fitted = affine.apply(affine.rigid_fit(other.vertices, self.vertices), other.vertices)
+        return bool(np.abs(fitted - self.vertices).max() < 1e-4 * self.diagonal)
+
     def require_unchanged(self) -> None:
         """The last word before a result is written."""
         bpy.context.view_layer.update()

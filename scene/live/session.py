@@ -106,6 +106,9 @@ class Session:
         before, self._inputs = self._inputs, inputs.read(self.objects)
         if before and self._inputs.same_as(before):
             return
+        if before and self.state is State.KEPT and self._inputs.figure.is_moved_copy_of(before.figure):
+            library.accept_edits(self.objects)
+            self._inputs = inputs.read(self.objects)
         self.problem, self._previews_left = None, previews_due
         if self._inputs.match_chosen_pose():
             self.handle(Event.MATCH)

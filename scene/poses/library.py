@@ -78,10 +78,13 @@ def list_pose(
 
 
 def accept_edits(objects: list[bpy.types.Object]) -> None:
-    """While the handles stand as they did for an edited pose, it stays theirs, and Live does not solve it anew."""
+    """While the handles stand as they did for an edited pose, it stays theirs, and Live does not solve it anew.
+
+    Applying a transform edits every pose.
+    """
     row = chosen(objects[0])
     record = records.find(row)
-    if record and (not record.digest or records.is_edited(row)) and record.placements == placements.current(objects):
+    if record and (not record.digest or records.is_edited(row)) and placements.still_hold(record.placements, objects):
         record_digest(objects, record)
 
 

@@ -63,6 +63,17 @@ def current(objects: list[bpy.types.Object]) -> str:
     return stored_form(read(objects[0], bindings.stored(objects)), objects)
 
 
+def still_hold(stored: str, objects: list[bpy.types.Object]) -> bool:
+    """Whether the handles and bones stand as in that stored form, but for the rounding of an applied transform."""
+    if not stored:
+        return False
+    then, now = json.loads(stored), json.loads(current(objects))
+    if then["armature"] != now["armature"] or then["handles"].keys() != now["handles"].keys():
+        return False
+    motions = [[stood["handles"][token]["motion"] for token in now["handles"]] for stood in (then, now)]
+    return np.allclose(motions[0], motions[1], atol=1e-5)
+
+
 def restore(objects: list[bpy.types.Object], placements: Placements) -> None:
     """Call with the pose on show: a handle that is newer than the pose goes where that has taken its surface."""
     _set_armature(objects[0], placements["armature"])

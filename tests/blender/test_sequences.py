@@ -235,6 +235,7 @@ class Artist:
             return self.travel(getattr(bpy.ops.ed, name), -1 if name == "undo" else 1)
         before, figure = read_scene(), [obj["number"] for obj in self.figure()]
         in_sculpt_mode = bpy.context.mode == "SCULPT"
+        pushes_first = in_sculpt_mode or (bpy.context.mode == "EDIT_MESH" and bpy.app.version < (4, 5))
         arguments = {"bake": {"frame_start": 1, "frame_end": 2}, "rename_pose": {"new_name": "Lean"}}.get(name, {})
         changed = getattr(self, name)() if hasattr(self, name) else self.ours(name, **arguments)
         after = read_scene()
@@ -247,7 +248,7 @@ class Artist:
                 assert_same(
                     after[number], before[number], shown=np.inf if may_move else SOLVED_AGAIN if is_solved else EXACT
                 )
-        if in_sculpt_mode and name not in ("change_mode", "save"):
+        if pushes_first and name not in ("change_mode", "save", "edit"):
             # A click there first pushes a step that holds the scene, even if it is then refused.
             if not changed:
                 return self.forget_history()

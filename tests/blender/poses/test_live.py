@@ -331,3 +331,14 @@ def test_live_does_nothing_during_a_render(tmp_path):
     bpy.ops.render.render(animation=True)
     bpy.app.handlers.render_post.pop()
     assert written == [False, False]
+
+
+def test_applying_a_transform_under_live_leaves_a_sculpted_pose_on_show():
+    bar, _, _ = held_bar((0.5, 0, 0))
+    bar.location.x, bar.rotation_euler.z = 2, 0.5
+    ops.deform()
+    bar.data.shape_keys.key_blocks[KEY].data[40].co.y += 0.2
+    ops.live()
+    sculpted = shown(bar)
+    bpy.ops.object.transform_apply()
+    assert furthest(shown(bar), sculpted) < 1e-5 and key_names(bar) == ["Basis", KEY]
