@@ -92,6 +92,6 @@ def _ball(flesh: Flesh, chain: Chain, own: np.ndarray, foreign: np.ndarray) -> t
     radii = np.minimum(np.quantile(distances, _HELD, axis=1) + flesh.size, rooms)
     shares = (distances <= radii[:, None]).mean(axis=1).clip(max=_HELD)
     best = (
-        shares - 0.3 * lengths(centers - middle) / distances[0].max().clip(flesh.size) - (flesh.depths_at(centers) == 0)
+        shares - 0.6 * lengths(centers - middle) / distances[0].max().clip(flesh.size) - (flesh.depths_at(centers) == 0)
     ).argmax()
     return centers[best], float(max(radii[best], flesh.size))

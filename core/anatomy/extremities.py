@@ -20,7 +20,9 @@ _PERSISTENCE = 0.03  # of the longest line. Low, since a template ignores the ti
 _MOST_TIPS, _MOST_KEPT = 80, 28
 _SHORTEST = 3.5  # voxels
 _OPEN = 1.9  # times as wide as thick
+_BLUNT = 0.35  # the slope of the depth from a rim to the middle
 _SWELLING = 0.3  # the slope of the depth at which a limb ends
+_ALONG = np.linspace(0.15, 0.85, 8)
 BESIDE = 1.3  # times its depth: this near to a line, flesh is that line's own
 
 
@@ -51,17 +53,25 @@ class Extremity(Line):
         is_open[:-2] &= is_open[1:-1] & is_open[2:]
         return float(min(self.places[is_open].min(initial=np.inf), self.free))
 
-    @property
-    def bulk(self) -> float:
-        """The length of its free part times the thickness."""
-        return self.free * float(self.depths[self.places <= self.free].mean())
+    @cached_property
+    def base(self) -> np.ndarray:
+        return self.at(self.free)
+
+    @cached_property
+    def thickness(self) -> float:
+        """The mean depth of its free part."""
+        return float(self.depth(_ALONG * self.root(self.free)).mean())
+
+    @cached_property
+    def flatness(self) -> float:
+        return self.flatness_at(_ALONG * self.root(self.free))
 
     def depth(self, places: float | np.ndarray) -> np.ndarray:
         return np.interp(places, self.places, self.depths)
 
-    def flatness(self, places: np.ndarray) -> float:
+    def flatness_at(self, places: np.ndarray) -> float:
         """How many times as wide as thick it is there."""
-        radii = lengths(self._spokes[np.searchsorted(self.places, places).clip(max=len(self.places) - 1)])
+        radii = lengths(self._spokes_at(places, self.length))
         chords = radii + directions.opposite(radii)
         return float(np.median(chords.max(axis=1) / chords.min(axis=1)))
 
@@ -76,9 +86,11 @@ class Extremity(Line):
 
     @cached_property
     def _spokes(self) -> np.ndarray:
-        span = self.depths + 2 * self.flesh.size
-        tangents = unit(self.at(self.places + span) - self.at(self.places - span))
-        return self.flesh.spokes(self.points, tangents, 16 * self.flesh.size)
+        return self._spokes_at(self.places, 16 * self.flesh.size)
+
+    def _spokes_at(self, places: np.ndarray, most: float) -> np.ndarray:
+        span = self.depth(places) + 2 * self.flesh.size
+        return self.flesh.spokes(self.at(places), unit(self.at(places + span) - self.at(places - span)), most)
 
 
 class Ways:
@@ -102,13 +114,39 @@ class Ways:
             voxels.append(self._next[voxels[-1]])
         return Extremity(self.flesh, np.array(voxels))
 
+    def _fellows(self) -> np.ndarray:
+        """The neighbours, without those whose ways part for good, as they do between two feet that touch."""
+        flesh, ahead = self.flesh, self._next
+        for _ in range(4):  # 16 steps
+            ahead = ahead[ahead]
+        points, rooms = flesh.points[ahead], 0.75 * flesh.depths[ahead] + 1.2 * flesh.size
+        own = np.arange(len(ahead))
+        return np.array(
+            [np.where(lengths(points[row] - points) < rooms[row] + rooms, row, own) for row in flesh.voxels.neighbours]
+        )
+
     def extremities(self) -> list[Extremity]:
         """The longest first."""
         found: list[Extremity] = []
-        for tip, _ in branches(self.flesh.voxels, self.lengths, _PERSISTENCE)[:_MOST_TIPS]:
+        for tip, _ in branches(self._fellows(), self.lengths, _PERSISTENCE)[:_MOST_TIPS]:
+            taken = np.concatenate([[self.root], *(longer.voxels for longer in found)])
             line = self.line(tip)
-            line.free = line.until(np.concatenate([[self.root], *(longer.voxels for longer in found)]))
+            line = _blunted(line, line.until(taken))
+            line.free = line.until(taken)
             if line.free > max(_SHORTEST * self.flesh.size, _PERSISTENCE * self.lengths.max()):
                 found.append(line)
-        bulkiest = sorted(found, key=lambda line: -line.bulk)[:_MOST_KEPT]
+        bulkiest = sorted(found, key=lambda line: -line.free * line.thickness)[:_MOST_KEPT]
         return [line for line in found if line in bulkiest]
+
+
+def _blunted(line: Extremity, free: float) -> Extremity:
+    """The farthest point of a blunt end is on its rim. This line goes straight on instead, to the end's middle."""
+    flesh = line.flesh
+    row = int(np.where(line.places <= 0.6 * free, line.depths - _BLUNT * line.places, -np.inf).argmax())
+    place, depth = line.places[row], line.depths[row]
+    if depth < 2 * flesh.size or place + depth > line.length:
+        return line
+    heading = line.heading(place + 1.5 * depth, place)
+    steps = np.arange(float(flesh.reaches(line.points[row], heading, place)), 0.5 * flesh.size, -flesh.size)
+    ends = [flesh.nearest(line.points[row] + step * heading) for step in steps]
+    return Extremity(flesh, np.array([*ends, *line.voxels[row:]]))

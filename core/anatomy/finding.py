@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..body.body import Body
+from ..body.clustering import clustered
 from ..errors import InputError
 from ..shape.mesh import area_vectors, centroids, checked_mesh, subsample
 from . import assembly
@@ -17,14 +18,15 @@ from .flesh import Flesh
 from .handles import auto_handles
 from .mirror import Mirrors
 from .names import HAND
-from .props import prop_triangles
+from .props import pedestal_triangles, prop_triangles
 from .result import BIPED, KINDS, LIMBLESS, QUADRUPED, TREE, FoundSkeleton, Layout
-from .stance import Given, plane_facing_left
+from .stance import Given, Y, Z, plane_facing_left
 from .tips import Anatomy, trunk_center
 from .trees import tree
 
+_MOST_TRIANGLES = 300_000
 _VOXELS, _FINEST = 50_000, 256  # in the flesh, and at most along its longest side
-_CREDIBLE, _SURE = 3.6, 2.5  # the cost of a hypothesis
+_CREDIBLE, _SURE = 3.2, 1.8  # the cost of a hypothesis
 _CLOSE = 0.7
 _TEMPLATES = {BIPED: biped, QUADRUPED: quadruped}
 
@@ -44,9 +46,8 @@ def find_skeleton(
     vertices, triangles = checked_mesh(vertices, faces)
     if not area_vectors(vertices, subsample(triangles, 100_000)).any():
         raise InputError("The mesh has no area. Give a surface, not points or lines.")
-    body = Body(vertices, triangles)
-    flesh, held = _without_props(body)
-    layout = _layout(flesh, held, kind, given)
+    body = Body(*clustered(vertices, triangles, _MOST_TRIANGLES))
+    flesh, layout = _layout(body, kind, given)
     if fingers:
         _add_fingers(flesh.body, layout)
     layout.symmetrize(flesh)
@@ -65,31 +66,51 @@ def find_skeleton(
     )
 
 
-def _without_props(body: Body) -> tuple[Flesh, np.ndarray]:
-    """The figure's own flesh, and some points of its props."""
+class _Reading:
+    """A body's flesh, its extremities, and the creatures that it may be, the likeliest first."""
+
+    def __init__(self, body: Body, size: float, kind: str | None, given: Given) -> None:
+        self.flesh = flesh = Flesh(body, size)
+        self.mirrors = Mirrors(flesh)
+        # A thigh may be thicker than the waist.
+        aside = np.max([np.abs(plane.heights(flesh.points)) for plane in self.mirrors.planes], axis=0)
+        self.lines = Ways(flesh, flesh.nearest(trunk_center(flesh.voxels, flesh.depths - aside / 2))).extremities()
+        found = (
+            [] if kind in (TREE, LIMBLESS) else hypotheses(flesh, self.lines, self.mirrors, given, insist=kind == BIPED)
+        )
+        self.ranked = sorted((each for each in found if kind in (None, each.kind)), key=lambda each: each.cost)
+        self.cost = self.ranked[0].cost if self.ranked else np.inf
+
+
+def _layout(body: Body, kind: str | None, given: Given) -> tuple[Flesh, Layout]:
     coarse = Flesh(body)
-    is_prop = prop_triangles(coarse, Mirrors(coarse).planes[0])
-    held = centroids(body.vertices, subsample(body.triangles[is_prop], 2000)) if is_prop.any() else np.empty((0, 3))
     size = max(coarse.size * (len(coarse.points) / _VOXELS) ** (1 / 3), np.ptp(coarse.points, axis=0).max() / _FINEST)
-    return Flesh(Body(body.vertices, body.triangles[~is_prop]) if is_prop.any() else body, size), held
-
-
-def _layout(flesh: Flesh, held: np.ndarray, kind: str | None, given: Given) -> Layout:
-    mirrors = Mirrors(flesh)
-    lines = (
-        []
-        if kind == LIMBLESS
-        else Ways(flesh, flesh.voxels.nearest(trunk_center(flesh.voxels, flesh.depths))).extremities()
-    )
-    ranked = [] if kind == TREE else sorted(hypotheses(flesh, lines, mirrors, given), key=lambda each: each.cost)
-    ranked = [each for each in ranked if kind in (None, each.kind)]
-    if ranked and (kind is not None or ranked[0].cost < _CREDIBLE):
-        layout = _TEMPLATES[ranked[0].kind](ranked[0], given, held)
-        layout.doubts[:0] = _doubts(ranked)
-        return layout
+    is_prop = prop_triangles(coarse, Mirrors(coarse).planes[0])
+    readings, held = [], np.empty((0, 3))
+    if is_prop.any() and kind not in (TREE, LIMBLESS):
+        readings.append(_Reading(Body(body.vertices, body.triangles[~is_prop]), size, kind, given))
+        held = centroids(body.vertices, subsample(body.triangles[is_prop], 2000))
+    if not readings or readings[0].cost > _SURE:  # what seemed a prop may be a limb
+        readings.append(_Reading(body, size, kind, given))
+    whole = readings[-1]
+    for up in (Y, Z) if given.up is None else (given.up,):
+        if kind not in (TREE, LIMBLESS) and min(reading.cost for reading in readings) > _SURE:
+            is_pedestal = pedestal_triangles(coarse, up)
+            if is_pedestal.any() and (is_kept := ~is_pedestal & ~is_prop).any():
+                readings.append(
+                    _Reading(Body(body.vertices, body.triangles[is_kept]), size, kind, given._replace(up=up))
+                )
+    best = min(readings, key=lambda reading: reading.cost)
+    if best.cost < (_CREDIBLE if kind is None else np.inf):
+        layout = _TEMPLATES[best.ranked[0].kind](best.ranked[0], given, held)
+        layout.doubts[:0] = _doubts(best.ranked)
+        return best.flesh, layout
     if kind in _TEMPLATES:
         raise InputError(f"The mesh has no two pairs of limbs, so it cannot be a {kind}. Choose another kind.")
-    return tree(flesh, lines, mirrors.plane, given, insist=kind == TREE)
+    layout = tree(whole.flesh, whole.lines * (kind != LIMBLESS), whole.mirrors.plane, given, kind == TREE)
+    if best.cost < _CREDIBLE + 2 * _CLOSE:
+        layout.doubts.insert(0, f"It may be a {best.ranked[0].kind} as well. If it is, name its kind.")
+    return whole.flesh, layout
 
 
 def _doubts(ranked: list[Hypothesis]) -> list[str]:

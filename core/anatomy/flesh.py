@@ -12,27 +12,29 @@ _VALLEY = 1.2  # voxels by which the depth must rise again, for a ray to have pa
 
 
 class Flesh:
-    """The voxels lie along the rows of `axes`. All points are in the body's own coordinates."""
-
-    def __init__(self, body: Body, size: float | None = None, axes: np.ndarray | None = None) -> None:
-        self.body, self._axes = body, np.eye(3) if axes is None else axes
-        self.voxels = voxels = Voxels(body if axes is None else body.posed(body.vertices @ axes.T), size)
-        self.points, self.size = voxels.centers @ self._axes, voxels.size
-        lacks = voxels.neighbours == np.arange(len(self.points))
+    def __init__(self, body: Body, size: float | None = None) -> None:
+        self.body, self.voxels = body, Voxels(body, size)
+        self.points, self.size = self.voxels.centers, self.voxels.size
+        lacks = self.voxels.neighbours == np.arange(len(self.points))
         to_air = np.where(lacks, STEP_LENGTHS[:, None], np.inf).min(axis=0) * self.size
-        self.depths = np.minimum(to_air - self.size / 2, voxels.depths() + 0.25 * self.size)
-        self._corner = voxels.centers.min(axis=0) - 1.5 * self.size
-        cells = ((voxels.centers - self._corner) / self.size).astype(int)
-        self._grid = np.zeros(cells.max(axis=0) + 2, np.float32)
-        self._grid[tuple(cells.T)] = self.depths
+        self.depths = np.minimum(to_air - self.size / 2, self.voxels.depths() + 0.25 * self.size)
+        self._corner = self.points.min(axis=0) - 1.5 * self.size
+        cells = ((self.points - self._corner) / self.size).astype(int)
+        self._numbers = np.full(cells.max(axis=0) + 2, -1, np.int32)  # -1 is the air
+        self._numbers[tuple(cells.T)] = np.arange(len(cells))
+        self._depths_or_air = np.append(self.depths, 0)
 
     def depths_at(self, points: np.ndarray) -> np.ndarray:
         """Of (..., 3) points. Zero in the air."""
-        cells = ((self._axes @ points.reshape(-1, 3).T - self._corner[:, None]) / self.size).astype(int)
-        return self._grid.take(np.ravel_multi_index(tuple(cells), self._grid.shape, "clip")).reshape(points.shape[:-1])
+        return self._depths_or_air[self._number(points)]
 
     def nearest(self, point: np.ndarray) -> int:
-        return int(lengths(self.points - point).argmin())
+        number = int(self._number(point))
+        return number if number >= 0 else self.voxels.nearest(point)
+
+    def _number(self, points: np.ndarray) -> np.ndarray:
+        cells = ((points.reshape(-1, 3) - self._corner) / self.size).astype(int).T
+        return self._numbers.take(np.ravel_multi_index(cells, self._numbers.shape, "clip")).reshape(points.shape[:-1])
 
     def inside(self, point: np.ndarray) -> np.ndarray:
         """The point itself, or if that is in the air, the flesh just under the nearest skin."""
@@ -45,11 +47,11 @@ class Flesh:
         spokes = self.spokes(point[None], normal[None], 1.5 * self.depths.max())[0]
         return self.inside(point + 2 * spokes.mean(axis=0))
 
-    def reaches(self, origins: np.ndarray, rays: np.ndarray, most: float) -> np.ndarray:
+    def reaches(self, origins: np.ndarray, rays: np.ndarray, most: float, through_parts: bool = False) -> np.ndarray:
         """How far unit `rays` get, up to `most`, before they leave the flesh or pass into a part that touches it."""
-        steps = np.arange(0, most + 2 * self.size, self.size)
+        steps = np.arange(0, max(most, 0) + 2 * self.size, self.size)
         depths = self.depths_at(origins[..., None, :] + steps[:, None] * rays[..., None, :])
-        falls = np.maximum.accumulate(depths, axis=-1) - depths > _VALLEY * self.size
+        falls = (np.maximum.accumulate(depths, axis=-1) - depths > _VALLEY * self.size) & (not through_parts)
         lowest = np.minimum.accumulate(np.where(falls, depths, np.inf), axis=-1)
         has_ended = np.logical_or.accumulate((depths == 0) | (depths - lowest > _VALLEY * self.size), axis=-1)
         has_ended[..., -1] = True

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..shape.mesh import lengths, unit
 
+_NARROWING = 0.07  # that is worth as much as a slack
 _PLACES = 41  # along a line, at which a joint may be
 
 
@@ -30,18 +31,25 @@ class Line:
     def place_of(self, point: np.ndarray) -> float:
         return float(self.places[lengths(self.points - point).argmin()])
 
-    def three_bones(self, ratio: tuple[float, float], last: tuple[float, float]) -> np.ndarray:
+    def three_bones(self, ratio: tuple[float, float], last: tuple[float, float], girths: np.ndarray) -> np.ndarray:
         """The two joints between them: at the line's corners, or where it has none, at the usual proportions.
 
         `ratio` is the first bone's share of the first two, `last` the third's share of all. Each comes with its slack.
+        The second joint is drawn to where the `girths`, which are evenly spaced, are least.
         """
         points = self.between(0, self.length)
         first, second = np.array(list(combinations(range(1, _PLACES - 1), 2))).T
         strays = _strays(points / self.length)
         costs = (strays[0, first] + strays[first, second] + strays[second, -1]) / (_PLACES * 0.012**2)
         costs += ((first / second - ratio[0]) / ratio[1]) ** 2 + ((1 - second / (_PLACES - 1) - last[0]) / last[1]) ** 2
+        costs += np.log(girths[second]) / _NARROWING
         weights = np.exp((costs.min() - costs) / 2)
         return self.at(np.array([first, second]) @ weights / weights.sum() / (_PLACES - 1) * self.length)
+
+    def stray(self, joints: np.ndarray) -> float:
+        """How far the line gets from the bones between these joints."""
+        along = Line(joints).at(np.linspace(0, Line(joints).length, 4 * _PLACES))
+        return float(lengths(self.points[:, None] - along).min(axis=1).max())
 
     def bones(self, count: int) -> np.ndarray:
         """(count + 1, 3): both ends, and joints that are at the line's corners or else evenly spaced."""

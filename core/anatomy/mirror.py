@@ -58,6 +58,13 @@ class Mirrors:
         """The best one, if the body is symmetric at all."""
         return self.planes[0] if self.symmetry(self.planes[0]) > SYMMETRIC else None
 
+    def best(self, planes: list[Plane]) -> Plane:
+        return max(planes, key=self._merit)
+
+    def _merit(self, plane: Plane) -> float:
+        """Of equals, the one across an axis, and across X above all."""
+        return self.symmetry(plane) + _SQUARE_BONUS * ((np.abs(plane.normal).max() == 1) + plane.normal[0] ** 2)
+
     def near(self, plane: Plane) -> Plane:
         return self._squared(self._refined(plane, _TURNS))
 
@@ -72,7 +79,7 @@ class Mirrors:
             start = normals[scores.argmax()]
             scores[np.abs(normals @ start) > _DISTINCT] = 0
             found.append(self.near(Plane(center, start)))
-        found.sort(key=self.symmetry, reverse=True)
+        found.sort(key=self._merit, reverse=True)
         return [plane for plane in found if self.symmetry(plane) >= _RIVAL * self.symmetry(found[0])]
 
     def _refined(self, plane: Plane, steps: np.ndarray, may_turn: bool = True) -> Plane:
@@ -93,4 +100,4 @@ class Mirrors:
         square = self._refined(Plane(plane.point, axis), _TURNS, may_turn=False)
         if abs(square.point @ axis) < self._flesh.size / 2:
             square = Plane(square.point * (1 - axis), axis)
-        return square if self.symmetry(square) + _SQUARE_BONUS > self.symmetry(plane) else plane
+        return self.best([square, plane])

@@ -1,4 +1,4 @@
-"""What a figure holds or wears on one side only: a sword, a shield, a satchel."""
+"""What a figure holds or wears on one side only: a sword, a shield, a satchel. And what it stands on."""
 
 import numpy as np
 
@@ -6,13 +6,15 @@ from ..shape.mesh import area_vectors, centroids, lengths
 from .flesh import Flesh
 from .mirror import Plane
 
-_ALIKE = 1.2  # the ratio of areas, and of triangles, within which two shells are twins, in whatever pose
+# The ratios within which two shells are twins, in whatever pose.
+_SAME_AREA, _SAME_TRIANGLES = 1.25, 1.05
 _MOST_SHELLS = 2000  # more are scraps, not parts
+_TALLEST_PEDESTAL, _FOOTPRINT = 0.3, 0.3  # of the height, and of the pedestal's area
 _LARGEST = 0.4  # the share of the area that props may have
 
 
 def prop_triangles(flesh: Flesh, plane: Plane) -> np.ndarray:
-    """The mask of the shells that have neither a twin across the plane nor flesh in their mirror image."""
+    """The mask of the shells that have neither a twin nor flesh in their mirror image."""
     body = flesh.body
     _, shells, counts = np.unique(body.shells, return_inverse=True, return_counts=True)
     if len(counts) > _MOST_SHELLS:
@@ -23,12 +25,22 @@ def prop_triangles(flesh: Flesh, plane: Plane) -> np.ndarray:
     def means(values: np.ndarray) -> np.ndarray:
         return np.bincount(shells, weights * values) / areas
 
-    def alike(values: np.ndarray) -> np.ndarray:
-        return np.abs(np.log(values[:, None] / values)) < np.log(_ALIKE)
+    def alike(values: np.ndarray, ratio: float) -> np.ndarray:
+        return np.abs(np.log(values[:, None] / values)) < np.log(ratio)
 
     centers = centroids(body.vertices, body.triangles)
     sides = means(plane.heights(centers))
     is_imaged = means(flesh.depths_at(plane.mirrored(centers)) > 0) > 0.5
-    are_twins = alike(counts) & alike(areas) & (np.outer(sides, sides) < 0)
+    are_twins = alike(counts, _SAME_TRIANGLES) & alike(areas, _SAME_AREA) & ~np.eye(len(areas), dtype=bool)
     is_prop = ~is_imaged & ~are_twins.any(axis=1) & (np.abs(sides) > flesh.size)
     return is_prop[shells] & (areas[is_prop].sum() < _LARGEST * areas.sum())
+
+
+def pedestal_triangles(flesh: Flesh, up: np.ndarray) -> np.ndarray:
+    """The mask of those in a slab at the bottom, which has far more flesh than the legs just above it."""
+    heights = flesh.points @ up
+    areas = np.bincount(((heights - heights.min()) / flesh.size + 0.5).astype(int))
+    rows = np.arange(int(_TALLEST_PEDESTAL * len(areas)))
+    is_above = areas[rows] < _FOOTPRINT * np.maximum.accumulate(areas)[rows]
+    top = heights.min() + is_above.argmax() * flesh.size if is_above.any() else -np.inf
+    return (flesh.body.vertices @ up)[flesh.body.triangles].max(axis=1) < top

@@ -44,7 +44,9 @@ class Anatomy:
         radius = float(max(_TRUNK_BALL * self.depth, _END / 2 * reaches.max()))
         self.tips: list[Tip] = []
         self._is_outer = np.zeros(len(reaches), bool)
-        for peak, branch in branches(self.voxels, reaches, _STOUT_PERSISTENCE, self._stands_out)[:_MOST_TIPS]:
+        for peak, branch in branches(self.voxels.neighbours, reaches, _STOUT_PERSISTENCE, self._stands_out)[
+            :_MOST_TIPS
+        ]:
             branch &= reaches > radius
             if reaches[peak] > 1.5 * radius:
                 self.tips.append(self._tip(peak, branch, Ball(center, radius)))
@@ -74,16 +76,19 @@ class Anatomy:
 
 
 def branches(
-    voxels: Voxels, heights: np.ndarray, least: float, stands_out: Callable[[float, np.ndarray], bool] = lambda *_: True
+    neighbours: np.ndarray,
+    heights: np.ndarray,
+    least: float,
+    stands_out: Callable[[float, np.ndarray], bool] = lambda *_: True,
 ) -> list[tuple[int, np.ndarray]]:
     """The peaks that rise above their saddle by the `least` share, highest first, each with the mask of its slope."""
     order = np.argsort(heights, kind="stable")
     ranks = np.argsort(order)  # no ties
-    basins = roots(order[np.maximum(ranks[voxels.neighbours].max(axis=0), ranks)])
+    basins = roots(order[np.maximum(ranks[neighbours].max(axis=0), ranks)])
     members = {peak: [peak] for peak in np.unique(basins).tolist()}
     leaders = {peak: peak for peak in members}
     found: dict[int, np.ndarray] = {}
-    for saddle, *pair in _saddles(voxels.neighbours, heights, basins):
+    for saddle, *pair in _saddles(neighbours, heights, basins):
         low, high = sorted((leaders[peak] for peak in pair), key=ranks.__getitem__)
         if low == high:
             continue
@@ -101,7 +106,7 @@ def trunk_center(voxels: Voxels, depths: np.ndarray) -> np.ndarray:
     scores = depths - _CENTRING * lengths(voxels.centers - voxels.centers.mean(axis=0))
     best = voxels.centers[scores > scores.max() - voxels.size]
     # The mean of the best, so that a symmetric shape gets its pin in the middle. A ring has them all around.
-    return best[lengths(best - voxels.centers[scores.argmax()]) <= depths.max()].mean(axis=0)
+    return best[lengths(best - voxels.centers[scores.argmax()]) <= max(depths.max(), 0)].mean(axis=0)
 
 
 def _saddles(neighbours: np.ndarray, heights: np.ndarray, basins: np.ndarray) -> list[tuple[float, int, int]]:

@@ -3,13 +3,15 @@
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from ..anatomy.names import HAND
 from ..anatomy.result import FoundSkeleton
 from ..body import extent
+from ..body.clustering import clustered
 from ..shape.mesh import area_vectors, surface_points, unit
 
 _SIZE, _OVERSAMPLING = 640, 2  # pixels a side of each view
 _FILLED = 0.86
-_MOST_TRIANGLES = 60_000  # more are merged
+_MOST_TRIANGLES = 100_000
 _LEFT, _RIGHT, _MIDDLE, _HANDLE = "#d1342f", "#2563c9", "#e08a00", "#0b7a6b"
 
 
@@ -19,24 +21,16 @@ def picture(vertices: np.ndarray, triangles: np.ndarray, found: FoundSkeleton) -
     used = surface_points(vertices, triangles)
     used = used[extent.is_near(used, extent.main_box(vertices, triangles))]
     width = float(np.ptp(used @ np.transpose(views["front"]), axis=0).max())
-    if len(triangles) > _MOST_TRIANGLES:
-        triangles = _merged(vertices, triangles, width / 200)
+    vertices, triangles = clustered(vertices, triangles, _MOST_TRIANGLES)
     size = _SIZE * _OVERSAMPLING
     result = Image.new("RGB", (len(views) * size, size))
     for number, (title, axes) in enumerate(views.items()):
         view = _View(used, np.array(axes), width, size)
         view.mesh(vertices, triangles)
         view.skeleton(found, has_names=number < 2)
-        view.text(np.array([size / 2, size / 40]), title, "black")
+        view.text(np.array([size / 12, size / 40]), title, "black")
         result.paste(view.image, (number * size, 0))
     return result.reduce(_OVERSAMPLING)
-
-
-def _merged(vertices: np.ndarray, triangles: np.ndarray, cell: float) -> np.ndarray:
-    """The triangles that are left when one vertex stands for all in its cell."""
-    _, firsts, cells = np.unique(np.floor(vertices / cell) @ [1, 2**12, 2**24], return_index=True, return_inverse=True)
-    merged = firsts[cells][triangles]
-    return merged[(merged != np.roll(merged, 1, axis=1)).all(axis=1)]
 
 
 class _View:
@@ -58,7 +52,11 @@ class _View:
         for handle in found.handles:
             center, radius = self._pixels(handle.center), handle.radius * self._scale
             self._draw.ellipse([*(center - radius), *(center + radius)], outline=_HANDLE, width=2)
-            if has_names and not (handle.name.endswith(".R") and abs(self._axes[0] @ found.front) > 0.5):
+            if (
+                has_names
+                and not (handle.follows or "").startswith(HAND)
+                and not (handle.name.endswith(".R") and abs(self._axes[0] @ found.front) > 0.5)
+            ):
                 self.text(center - [0, radius + self._size / 80], handle.name, _HANDLE)
         for limb in sorted(found.limbs, key=lambda limb: limb.joints[-1].center @ self._axes[2]):
             colour = {".L": _LEFT, ".R": _RIGHT}.get(limb.name[-2:], _MIDDLE)

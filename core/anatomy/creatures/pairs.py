@@ -1,6 +1,6 @@
 """Two extremities taken for a left and a right one."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import combinations
 
 import numpy as np
@@ -12,22 +12,25 @@ from ..lines import Line
 _MET = 0.6  # of their two depths: lines this near have come together, where thighs that touch have not
 _HELD = 1.0  # the most that it costs for one to be longer, since a hand may hold something
 _UNLIKE = 3.0
+_LONGER = 4  # so that a leg ends at its toes, and not at its heel
 _ALONG = np.linspace(0.15, 0.85, 8)
 
 
 class Pair:
-    def __init__(self, one: Extremity, other: Extremity) -> None:
-        self.sides = sides = one, other
-        gaps = lengths(one.points[:, None] - other.points)
-        met = np.argwhere(gaps <= _MET * (one.depths[:, None] + other.depths))
-        rows = met[met.sum(axis=1).argmin()]
-        self.fork = (one.points[rows[0]] + other.points[rows[1]]) / 2
-        self.forks = np.array([side.places[row] for side, row in zip(sides, rows, strict=True)])
-        trunk = np.concatenate([side.voxels[row:] for side, row in zip(sides, rows, strict=True)])
-        self.trunk_voxels = trunk
-        self.entries = np.array([side.until(trunk) for side in sides]).clip(one.flesh.size)  # into the trunk
-        self.length = float(self.entries.min())
-        self.starts = self.entries - self.length  # of what the two have in common
+    """`entries` are the places at which the `sides` enter the trunk, and `fork` is the point where they meet."""
+
+    def __init__(
+        self,
+        sides: tuple[Extremity, Extremity],
+        entries: np.ndarray,
+        fork: np.ndarray,
+        trunk_voxels: np.ndarray,
+        is_guessed: bool = False,
+    ) -> None:
+        self.sides, self.entries, self.fork, self.trunk_voxels = sides, entries, fork, trunk_voxels
+        self.is_guessed, self.length = is_guessed, float(entries.min())
+        self.starts = (entries - self.length) * (not is_guessed)  # of what the two have in common
+        self.at = cache(self._at)
         ends, roots = self.at(0.0), self.at(1.0)
         self.end, self.root = ends.mean(axis=0), roots.mean(axis=0)
         self.across = unit(np.subtract(*roots) + np.subtract(*self.at(0.8)))
@@ -37,10 +40,10 @@ class Pair:
         longer = np.log(self.entries.max() / self.length)
         self.mismatch = float(
             min((longer / 0.3) ** 2, _HELD + longer**2)
-            + (np.abs(np.diff(np.log(depths + one.flesh.size), axis=0)).mean() / 0.3) ** 2
+            + (np.abs(np.diff(np.log(depths + sides[0].flesh.size), axis=0)).mean() / 0.3) ** 2
         )
 
-    def at(self, share: float) -> np.ndarray:
+    def _at(self, share: float) -> np.ndarray:
         """(2, 3): from the ends at 0 to the trunk at 1."""
         return np.array(
             [side.at(start + share * self.length) for side, start in zip(self.sides, self.starts, strict=True)]
@@ -52,9 +55,9 @@ class Pair:
         spans = zip(self.sides, self.starts, self.entries, strict=True)
         return [Line(side.centered.between(start, entry)) for side, start, entry in spans]
 
-    @property
+    @cached_property
     def flatness(self) -> float:
-        return min(side.flatness(places) for side, places in zip(self.sides, self._places, strict=True))
+        return min(side.flatness_at(places) for side, places in zip(self.sides, self._places, strict=True))
 
     @property
     def bulk(self) -> float:
@@ -62,11 +65,34 @@ class Pair:
 
     def shares_flesh(self, line: Extremity) -> bool:
         """Whether the line is one of the two, or a fork of one, as a thumb is."""
-        return any(side.until(line.voxels) < 0.75 * entry for side, entry in zip(self.sides, self.entries, strict=True))
+        if self.is_guessed:
+            return any(lengths(side.points - line.tip).min() < 2 * self.thickness for side in self.sides)
+        return self._side_of(line) is not None
+
+    def is_like(self, other: "Pair") -> bool:
+        """Whether they are the same two limbs, taken from other fingers or toes."""
+        is_near = lengths(self.root - other.root) < 0.25 * self.length
+        return bool(is_near) and {self._side_of(side) for side in other.sides} == {0, 1}
+
+    def _side_of(self, line: Extremity) -> int | None:
+        shares = [side.until(line.voxels) / entry for side, entry in zip(self.sides, self.entries, strict=True)]
+        return int(np.argmin(shares)) if min(shares) < 0.75 else None
+
+
+def _traced(one: Extremity, other: Extremity) -> Pair:
+    met = np.argwhere(lengths(one.points[:, None] - other.points) <= _MET * (one.depths[:, None] + other.depths))
+    first, second = met[met.sum(axis=1).argmin()]
+    trunk = np.concatenate([one.voxels[first:], other.voxels[second:]])
+    entries = np.array([one.until(trunk), other.until(trunk)]).clip(one.flesh.size)
+    return Pair((one, other), entries, (one.points[first] + other.points[second]) / 2, trunk)
 
 
 def find_pairs(extremities: list[Extremity]) -> list[Pair]:
     """The bulkiest first. An extremity may be in several."""
-    pairs = (Pair(*two) for two in combinations(extremities, 2))
+    pairs = (_traced(*two) for two in combinations(extremities, 2))
     alike = [pair for pair in pairs if pair.mismatch < _UNLIKE and pair.length > BESIDE * pair.thickness]
-    return sorted(alike, key=lambda pair: -pair.bulk)
+    kept: list[Pair] = []
+    for pair in sorted(alike, key=lambda pair: pair.mismatch - _LONGER * np.log(pair.length)):
+        if not any(better.is_like(pair) for better in kept):
+            kept.append(pair)
+    return sorted(kept, key=lambda pair: pair.mismatch / 2 - np.log(pair.bulk))

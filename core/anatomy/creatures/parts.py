@@ -6,7 +6,7 @@ from ...shape.mesh import lengths, unit
 from ..extremities import Extremity
 from ..flesh import Flesh
 from ..lines import Line
-from ..result import CHEST, HEAD, NECK, PELVIS, SPINE, TAIL, Chain
+from ..result import BIPED, CHEST, HEAD, NECK, PELVIS, SIDES, SPINE, TAIL, Chain
 from ..trees import limb_chains
 from .hypotheses import Hypothesis
 from .pairs import Pair
@@ -22,9 +22,9 @@ def left_first(pair: Pair, left: np.ndarray) -> list[tuple[str, Line]]:
 
 def spine(flesh: Flesh, pelvis: np.ndarray, chest: np.ndarray) -> Chain:
     along = unit(chest - pelvis)
-    pelvis, chest = flesh.inside(pelvis), flesh.inside(chest)
-    middle = flesh.inside((pelvis + chest) / 2)
-    return Chain(SPINE, {"pelvis": pelvis, "spine": (middle + flesh.middle(middle, along)) / 2, "chest": chest})
+    points = [flesh.inside(point) for point in np.linspace(pelvis, chest, 3)]
+    centered = [flesh.inside((point + flesh.middle(point, along)) / 2) for point in points]
+    return Chain(SPINE, dict(zip(("pelvis", "spine", "chest"), centered, strict=True)))
 
 
 def neck(base: np.ndarray, skull: np.ndarray, tip: np.ndarray) -> Chain:
@@ -41,7 +41,9 @@ def tail(found: Hypothesis, pelvis: np.ndarray, chest: np.ndarray, front: np.nda
         start, aside = line.root(entry), np.cross(found.up, front)
         offset = line.at(start) - pelvis
         is_placed = (
-            offset @ front < 0 and abs(offset @ aside) < 0.6 * girth and lengths(offset) < max(0.5 * trunk, 2 * girth)
+            offset @ front < 0.3 * girth * (found.kind != BIPED)
+            and abs(offset @ aside) < 0.6 * girth
+            and lengths(offset) < max(0.5 * trunk, 2 * girth)
         )
         if is_placed and start > max(0.3 * trunk, 6 * flesh.size) and _is_tail(line, start, found):
             tails.append((start, line))
@@ -54,11 +56,11 @@ def tail(found: Hypothesis, pelvis: np.ndarray, chest: np.ndarray, front: np.nda
 
 def _is_tail(line: Extremity, start: float, found: Hypothesis) -> bool:
     places = np.linspace(0.2, 0.8, 7) * start
-    return found.kind != "biped" or (line.flatness(places) < _FLAT and start > 4 * line.depth(places).mean())
+    return found.kind != BIPED or (line.flatness_at(places) < _FLAT and start > 4 * line.depth(places).mean())
 
 
 def wings(found: Hypothesis, chest: np.ndarray, trunk: float, front: np.ndarray) -> list[Chain]:
-    """Whatever else reaches far out to the sides."""
+    """Whatever other pairs reach far out to the sides."""
     left = np.cross(found.up, front)
     span = max(trunk, found.arms.length)
     lines = [
@@ -66,4 +68,4 @@ def wings(found: Hypothesis, chest: np.ndarray, trunk: float, front: np.ndarray)
         for line in found.others
         if line.free > span and abs((line.tip - line.at(line.free)) @ left) > max(0.8 * span, 0.5 * line.free)
     ]
-    return limb_chains(lines, found.plane, found.up, front, CHEST)
+    return [chain for chain in limb_chains(lines, found.plane, found.up, front, CHEST) if chain.name[-2:] in SIDES]

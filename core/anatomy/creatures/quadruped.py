@@ -12,7 +12,9 @@ from . import parts
 from .hypotheses import Hypothesis
 from .pairs import Pair
 
-_SHOULDER, _HIP, _SPINE = 0.5, 0.65, 0.62  # of the way from the belly to the back
+_SHOULDER, _HIP, _SPINE = 0.45, 0.57, 0.62  # of the way from the belly to the back
+_NARROWED, _LONGEST_HEAD = 0.9, 4.5  # in depths of the skull
+_TRUNK = 0.55  # of its greatest depth
 _LONG_FOOT = 4  # radii from the hock to the toes, beyond which the paw gets a joint
 
 
@@ -21,20 +23,20 @@ def quadruped(found: Hypothesis, given: Given, held: np.ndarray) -> Layout:
     up = squared(found.up, normal) if given.up is None else given.up
     ahead = unit(np.cross(normal, up))
     hind, fore = sorted((found.legs, found.arms), key=lambda pair: pair.root @ ahead)
-    front, doubts = facing(ahead, _votes(found, fore, hind, up, ahead), up, given)
-    if front @ ahead < 0:
-        hind, fore = fore, hind
-    left = np.cross(up, front)
     withers, rump = _Section(flesh, fore, hind, up), _Section(flesh, hind, fore, up)
+    front, doubts = facing(ahead, _votes(found, withers.at(0.5), rump.at(0.5), up, ahead), up, given)
+    if front @ ahead < 0:
+        hind, fore, withers, rump = fore, hind, rump, withers
+    left = np.cross(up, front)
     spine = parts.spine(flesh, rump.at(_SPINE), withers.at(_SPINE))
     pelvis, _, chest = spine.points
     trunk = float(lengths(chest - pelvis))
 
-    chains = [spine, _neck(found, chest, up, front, trunk)]
+    chains = [spine, _neck(found, chest, front)]
     for side, line in parts.left_first(fore, left):
         shoulder = withers.root(line, _SHOULDER)
         leg = _leg(shoulder, line, up)
-        elbow, wrist = (_at_height(leg, up, share) for share in (0.7, 0.24))
+        elbow, wrist = _elbow_and_wrist(leg)
         joints = {f"shoulder{side}": shoulder, f"elbow{side}": elbow, f"wrist{side}": wrist}
         chains.append(
             Chain(f"Front Leg{side}", joints, leg.points[-1], f"Front Foot{side}", "", {f"elbow{side}": -front})
@@ -52,9 +54,12 @@ class _Section:
         self._flesh, self._up = flesh, up
         along = unit(rejection(other.root - pair.root, up))
         center = flesh.inside(pair.fork + along * ((pair.root - pair.fork) @ along))
+        way = Ways(flesh, flesh.nearest(other.fork)).line(flesh.nearest(center))
+        is_trunk = way.depths > _TRUNK * way.depths.max()  # legs that lie side by side meet before they get there
+        center = way.points[is_trunk.argmax()]
         above, below = flesh.reaches(center, np.array([up, -up]), 4 * flesh.depths.max())
         # A neck may rise above the legs, so the back is no higher than further along the trunk.
-        inner = flesh.inside(pair.fork + 0.35 * (other.fork - pair.fork))
+        inner = flesh.inside(way.at(0.65 * way.place_of(center) + 0.35 * way.length))
         back = inner @ up + flesh.reaches(inner, up, 4 * flesh.depths.max())
         self._belly = center - below * up
         self._height = min(above + below, max(1.1 * (back - self._belly @ up), below))
@@ -73,19 +78,23 @@ def _leg(root: np.ndarray, line: Line, up: np.ndarray) -> Line:
     return Line(np.array([root, *line.between(0.92 * line.length, 0)]))
 
 
-def _at_height(leg: Line, up: np.ndarray, share: float) -> np.ndarray:
-    """Measured along the leg without its toes, so that it serves for one that is lifted."""
-    return leg.at((1 - share) * _without_toes(leg, up))
+def _elbow_and_wrist(leg: Line) -> np.ndarray:
+    """A paw that reaches forwards has its wrist just above it. A hoof's is nearly halfway up the leg."""
+    length = _without_toes(leg)
+    toes = lengths(
+        rejection(leg.points[-1] - leg.at(0.7 * leg.length), leg.heading(0.45 * leg.length, 0.7 * leg.length))
+    )
+    return leg.at(length * np.array([0.32, np.interp(toes / length, [0.1, 0.16], [0.64, 0.8])]))
 
 
-def _without_toes(leg: Line, up: np.ndarray) -> float:
+def _without_toes(leg: Line) -> float:
     last = leg.at(0.85 * leg.length) - leg.points[-1]
     return leg.length - 0.15 * leg.length + abs(last @ leg.heading(0.85 * leg.length, 0.6 * leg.length))
 
 
 def _hind_leg(flesh: Flesh, side: str, leg: Line, up: np.ndarray, front: np.ndarray) -> Chain:
     """The hock is the corner that points backwards."""
-    length = _without_toes(leg, up)
+    length = _without_toes(leg)
     knee, paw = leg.at(0.32 * length), leg.at(0.9 * length)
     shares = np.linspace(0.5, 0.8, 31)
     behind = rejection(leg.at(shares * length) - knee, unit(paw - knee)) @ -front / length
@@ -106,48 +115,55 @@ def _beyond(found: Hypothesis, root: np.ndarray, way: np.ndarray) -> np.ndarray:
     is_past = (offsets @ way > 0.1 * span) & (
         np.abs(found.plane.heights(flesh.points)) < 0.4 * span + offsets @ way / 2
     )
-    return is_past & (offsets @ found.up > -0.5 * found.legs.length - offsets @ way)
+    for pair in found.legs, found.arms:
+        for point in np.concatenate([pair.at(share) for share in np.linspace(0, 1, 6)]):
+            is_past &= lengths(flesh.points - point) > 2 * pair.thickness + 0.1 * pair.length
+    return is_past
 
 
-def _neck(found: Hypothesis, chest: np.ndarray, up: np.ndarray, front: np.ndarray, trunk: float) -> Chain:
-    """The skull is the last thick flesh on the way from the chest: a snout, ears and horns taper too fast."""
+def _neck(found: Hypothesis, chest: np.ndarray, front: np.ndarray) -> Chain:
+    """On the way from the snout, the skull ends where the flesh narrows, or else at the usual proportions."""
     flesh = found.flesh
     ways = Ways(flesh, flesh.nearest(chest))
-    is_ahead = _beyond(found, chest, front)
-    center = int(
-        np.where(
-            is_ahead,
-            flesh.depths
-            + 0.3
-            * np.minimum(
-                ways.lengths, 1e3 * flesh.depths * (flesh.depths > 0.3 * flesh.depths[is_ahead].max(initial=0))
-            ),
-            -np.inf,
-        ).argmax()
-    )
-    line, depth = ways.line(center), flesh.depths[center]
-    is_head = is_ahead & (lengths(flesh.points - line.tip) < 3 * depth) & (ways.lengths >= ways.lengths[center])
-    offsets = flesh.points[is_head | (np.arange(len(is_head)) == center)] - line.tip
-    tip = line.tip + offsets[(offsets @ (front - 0.3 * up) - np.abs(offsets @ found.plane.normal)).argmax()]
-    start = min(0.8 * depth, 0.4 * line.length)
-    skull, base = line.at(start), chest + 0.3 * (line.at(start) - chest)
-    return parts.neck(flesh.inside(base), skull, tip)
+    reaches = ways.lengths + (flesh.points - chest) @ front - np.abs(found.plane.heights(flesh.points))
+    is_thick = flesh.depths > 0.7 * min(found.legs.thickness, found.arms.thickness)  # unlike ears and horns
+    line = ways.line(int(np.where(_beyond(found, chest, front) & is_thick, reaches, -np.inf).argmax()))
+    if line.length < 3 * flesh.size:
+        return parts.neck(*(chest + step * flesh.size * front for step in (1, 2, 3)))
+    thickest = np.maximum.accumulate(line.depths)
+    has_ended = (line.depths < _NARROWED * thickest - flesh.size / 2) | (line.places > _LONGEST_HEAD * thickest)
+    end = line.places[has_ended & (line.places > 0.12 * line.length)].min(initial=0.5 * line.length)
+    skull = line.centered.at(end)
+    return parts.neck(flesh.inside(chest + 0.3 * (skull - chest)), flesh.inside(skull), line.tip)
 
 
-def _votes(found: Hypothesis, fore: Pair, hind: Pair, up: np.ndarray, ahead: np.ndarray) -> dict[str, float]:
+def _votes(
+    found: Hypothesis, fore: np.ndarray, hind: np.ndarray, up: np.ndarray, ahead: np.ndarray
+) -> dict[str, float]:
     """For `ahead` being the front: toes point there, and a head is bulkier, higher and finer than a tail."""
     flesh = found.flesh
-    ends = [_beyond(found, pair.root, sign * ahead) for pair, sign in ((fore, 1), (hind, -1))]
+    ends = [_beyond(found, end, sign * ahead) for end, sign in ((fore, 1), (hind, -1))]
     bulks = [flesh.depths[end].sum() + flesh.size for end in ends]
     heights = [
-        np.average(flesh.points[end] @ up, weights=flesh.depths[end]) if end.any() else fore.root @ up for end in ends
+        np.average(flesh.points[end] @ up, weights=flesh.depths[end]) if end.any() else fore @ up for end in ends
     ]
-    span = lengths(fore.root - hind.root)
-    toes = np.mean([(pair.at(0) - pair.at(0.25)) @ ahead / pair.length for pair in (fore, hind)])
+    span = lengths(fore - hind)
+    toes = np.mean([(pair.at(0) - pair.at(0.25)) @ ahead / pair.length for pair in (found.legs, found.arms)])
+
+    def has_tail(end: np.ndarray, way: np.ndarray) -> float:
+        return any(
+            line.free > max(10 * line.thickness, 0.4 * span)
+            and (line.tip - end) @ way > -0.25 * span
+            and lengths(line.base - end) < 0.4 * span
+            and abs(found.plane.heights(line.at(line.free / 2))) < 0.2 * line.free
+            for line in found.others
+        )
+
     votes = {
         "toes": np.tanh(toes / 0.1),
-        "bulk": np.tanh(np.log(bulks[0] / bulks[1])),
+        "bulk": 1.3 * np.tanh(np.log(bulks[0] / bulks[1])),
         "height": 0.7 * np.tanh((heights[0] - heights[1]) / (0.2 * span)),
-        "face": detail(flesh.body, (fore.root + hind.root) / 2, 2 * span, ahead),
+        "tail": has_tail(hind, -ahead) - has_tail(fore, ahead),
+        "face": detail(flesh.body, (fore + hind) / 2, 2 * span, ahead),
     }
     return votes
