@@ -22,7 +22,7 @@ from .tints import MOVER, PIN
 
 # In pixels at the interface's scale 1.
 _RADIUS, _AIM_RADIUS, _SLACK = 8, 5, 6  # as drawn, and how far beside that it is still hit
-_SHORTEST_BONE = 18  # at a hinge with a marker
+_ROOM = 2.5  # in a marker's radii: with less, it shows only from closer by
 _ASIDE = [Vector((np.cos(angle), np.sin(angle))) * 21 for angle in np.radians([0, 180, 60, 240, 120, 300])]
 _MOST_SPREAD = 100  # markers
 _ON_BONE = 1.6  # radii
@@ -35,7 +35,8 @@ class Marker(NamedTuple):
     mesh: bpy.types.Object
     empty: bpy.types.Object | None  # none for a hinge that is not aimed
     colour: tuple[float, float, float]
-    holds: float = 0.0  # the radius of what it holds, in world space
+    room: float  # how far it is at rest from the next joint, or for a carried handle from the nearest of its family
+    holds: float = 0.0  # the radius of what it holds
     hinge: aims.Hinge | None = None
     joints: tuple[Joint, ...] = ()  # the hinge and its two neighbours, as they are seen
 
@@ -63,8 +64,9 @@ def spots(context: bpy.types.Context) -> list[Spot]:
     wanted = [
         Spot(marker, pixel, pixel, scale * (_AIM_RADIUS if marker.hinge else _RADIUS))
         for marker in sorted(_visible(context), key=claim)
-        if (pixel := pixel_of(region, marker.center)) and not _is_crowded(region, marker, scale)
+        if (pixel := pixel_of(region, marker.center))
     ]
+    wanted = [spot for spot in wanted if not _is_crowded(region, spot)]
     if len(wanted) > _MOST_SPREAD:
         return wanted
     placed: list[Spot] = []
@@ -138,8 +140,12 @@ def _visible(context: bpy.types.Context) -> list[Marker]:
 
 def _of_handle(binding: bindings.Binding, bound: list[bindings.Binding]) -> Marker:
     world, colour = spaces.world(binding.empty), MOVER if any(following.own_motion(binding, bound)) else PIN
-    holds = binding.size * affine.mean_scale(world)
-    return Marker(binding.empty.name, Vector(world[:3, 3]), binding.mesh, binding.empty, colour, holds)
+    parent, holds, room = binding.empty.parent, binding.size * affine.mean_scale(world), np.inf
+    if parent and parent.implicit_arap.owner:
+        family = [one for one in bound if parent in (one.empty, one.empty.parent) and one is not binding]
+        offsets = np.reshape([(one.rest - binding.rest)[:3, 3] for one in family if not one.is_aim], (-1, 3))
+        room = lengths(offsets @ spaces.world(binding.mesh)[:3, :3].T).min(initial=np.inf)
+    return Marker(binding.empty.name, Vector(world[:3, 3]), binding.mesh, binding.empty, colour, float(room), holds)
 
 
 def _of_hinges(objects: list[bpy.types.Object], bound: list[bindings.Binding]) -> list[Marker]:
@@ -148,7 +154,10 @@ def _of_hinges(objects: list[bpy.types.Object], bound: list[bindings.Binding]) -
     for seen in limbs.seen(figure)[: len(stored_limbs.entries(objects))]:
         for hinge in aims.hinges(seen.limb):
             joints = tuple(seen.joints[hinge.number - 1 : hinge.number + 2])
-            marker = Marker(hinge.name, Vector(joints[1].center), figure.lead, None, limbs.ARROW, 0.0, hinge, joints)
+            room = float(min(lengths(tail.center - head.center) for head, tail in pairwise(joints)))
+            marker = Marker(
+                hinge.name, Vector(joints[1].center), figure.lead, None, limbs.ARROW, room, 0.0, hinge, joints
+            )
             if (aim := aims.aim_of(figure, hinge, bound)) and aims.has_say(aim, bound):
                 center = Vector(spaces.world(aim.empty)[:3, 3])
                 marker = marker._replace(center=center, empty=aim.empty, colour=MOVER)
@@ -160,12 +169,12 @@ def _is_selectable(marker: Marker) -> bool:
     return not (marker.empty and marker.empty.hide_select)
 
 
-def _is_crowded(region: bpy.types.Region, marker: Marker, scale: float) -> bool:
-    """A finger's hinges show only from close by."""
-    if marker.empty:
+def _is_crowded(region: bpy.types.Region, spot: Spot) -> bool:
+    """As a finger's are, unless the artist has moved or selected them."""
+    marker = spot.marker
+    if marker.room == np.inf or marker.colour == MOVER or (marker.empty and marker.empty.select_get()):
         return False
-    shorter = min(lengths(tail.center - head.center) for head, tail in pairwise(marker.joints))
-    return pixels_across(region, marker.center, float(shorter)) < _SHORTEST_BONE * scale
+    return pixels_across(region, marker.center, marker.room) < _ROOM * spot.radius
 
 
 def _is_on_bones(point: np.ndarray, joints: tuple[Joint, ...]) -> bool:

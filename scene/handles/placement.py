@@ -88,7 +88,10 @@ def replace_found(figure: Figure, balls: list[Handle]) -> dict[str, bpy.types.Ob
 
 
 def _add_balls(figure: Figure, balls: list[Handle], reused: dict[str, Binding]) -> dict[str, bpy.types.Object]:
-    """On a pose they keep the surface where it is seen. All but the first turn with their limbs."""
+    """On a pose they keep the surface where it is seen.
+
+    They turn with their limbs, but for the first and for those that carry others, which would not turn along.
+    """
     to_world, shown, leaders = figure.to_world(), figure.shown(), {ball.name: ball.follows for ball in balls}
     kept = {old.empty for old in reused.values()}
     taken = [bindings.rest_center(figure, old) for old in bindings.holding(figure.objects) if old.empty not in kept]
@@ -113,7 +116,7 @@ def _add_balls(figure: Figure, balls: list[Handle], reused: dict[str, Binding]) 
             attached=True,
             parent=added.get(ball.follows or ""),
             reuse=reused.get(ball.name),
-            follows=ball is not balls[0],
+            follows=ball is not balls[0] and ball.name not in leaders.values(),
             role=ball.name,
         )
     return added
