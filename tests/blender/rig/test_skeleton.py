@@ -83,13 +83,13 @@ def test_it_takes_the_place_of_auto_handles_and_a_named_kind_is_obeyed():
     assert set(empties(obj)) == {"Pelvis", "Chest", *BIPED_TIPS} and len(bpy.data.objects) == 8
     obj.implicit_arap.skeleton.kind = "LIMBLESS"
     ops.auto_skeleton()
-    assert not obj.implicit_arap.limbs and empties(obj)["Head"].parent == empties(obj)["Trunk"]
+    assert not obj.implicit_arap.limbs and empties(obj)["Trunk"].children and "Pelvis" not in bpy.data.objects
 
 
 def test_a_refusal_changes_nothing():
     bar = add_mesh(*BAR)
-    bar.implicit_arap.skeleton.kind, before = "BIPED", snapshot()
-    for step, words in (ops.auto_skeleton, "another kind"), (ops.flip_skeleton, "Auto Skel"), (ops.t_pose, "Auto Skel"):
+    bar.implicit_arap.skeleton.up, bar.implicit_arap.skeleton.front, before = "Z", "-Z", snapshot()
+    for step, words in (ops.auto_skeleton, "right angles"), (ops.flip_skeleton, "Auto Skel"), (ops.t_pose, "Auto Skel"):
         with pytest.raises(RuntimeError, match=words):
             step()
     assert snapshot() == before
