@@ -155,7 +155,9 @@ class IMPLICIT_ARAP_OT_import_handles(_OnFile, Undoable, bpy.types.Operator):
     def change(self, context: bpy.types.Context) -> None:
         objects = selection.posable_meshes(context)
         with meshes.object_mode():
-            handle_files.read(Figure(objects), self.path())
+            left_out = handle_files.read(Figure(objects), self.path())
+        if left_out:
+            self.report({"WARNING"}, f"Left out {', '.join(left_out)}: you have a handle there. Remove it to get them.")
 
 
 class IMPLICIT_ARAP_OT_export_handles(_OnFile, Polled, bpy.types.Operator):

@@ -36,8 +36,8 @@ def write(figure: Figure, path: Path) -> None:
     write_handles(path, handles, [scaled_limb(limb, unit) for limb in limbs], listed)
 
 
-def read(figure: Figure, path: Path) -> None:
-    """In place of what was found or read before."""
+def read(figure: Figure, path: Path) -> list[str]:
+    """In place of what was found or read before. Returns the names of the handles whose part has one already."""
     if path.suffix.lower() != SUFFIX:
         raise InputError(f"{path.name} is not a {SUFFIX} file. Choose a handle file in that format.")
     unit, stated = _scale(figure), load_handles(path)
@@ -75,6 +75,7 @@ def read(figure: Figure, path: Path) -> None:
     editing.move_all(figure, moves)
     for key, chosen in marked.items():
         marks.mark(figure, marks.whole_shells(figure, chosen), key.upper())
+    return [handle.name for handle in handles if handle.name not in placed]
 
 
 def _scale(figure: Figure) -> float:

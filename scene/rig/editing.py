@@ -16,7 +16,7 @@ from ...core.handles import Handle
 from ...core.limbs import Joint, Limb
 from ...core.numerics import affine
 from ...core.rigging import ends, joints
-from ...core.rigging.limbs import aligned, coincide, moved, named_after, transformed
+from ...core.rigging.limbs import aligned, centers, coincide, moved, named_after, transformed
 from ...core.rigging.tracking import Tracker
 from ...core.shape.mesh import lengths, unit
 from ..figure import obstacles, pointer, surface
@@ -129,21 +129,16 @@ def with_image(figure: Figure, place: Place, joint: Joint) -> dict[Place, Joint]
     if not figure.lead.implicit_arap.mirror_joints:
         return {place: joint}
     own = [limbs.read(figure, entry) for entry in limbs.entries(figure.objects)]
-    before, reflection = own[place.limb].joints[place.joint], figure.reflection
-    image, now = moved(before, reflection), moved(joint, reflection)
-    for index, other in enumerate(own):
-        if len(other.joints) != len(own[place.limb].joints):
-            continue
-        twin = other.joints[place.joint]
-        if index != place.limb and lengths(twin.center - image.center) < _TWIN * before.radius:
-            apex = None if twin.apex is None else twin.apex if now.apex is None else now.apex
-            return {
-                place: joint,
-                Place(index, place.joint): replace(twin, center=now.center, radius=now.radius, apex=apex),
-            }
-    is_on_plane = lengths(image.center - before.center) < _ON_PLANE * before.radius
-    is_figures = is_on_plane and figure.lead.implicit_arap.skeleton.has_plane
-    return {place: replace(joint, center=(joint.center + now.center) / 2) if is_figures else joint}
+    image, now = transformed(own[place.limb], figure.reflection), moved(joint, figure.reflection)
+    alike = [index for index, limb in enumerate(own) if len(limb.joints) == len(image.joints)]
+    index = min(alike, key=lambda index: lengths(centers(own[index]) - centers(image)).sum())
+    twin = own[index].joints[place.joint]
+    gap = lengths(twin.center - image.joints[place.joint].center) / twin.radius
+    if index != place.limb and gap < _TWIN:
+        apex = twin.apex if twin.apex is None or now.apex is None else now.apex
+        return {place: joint, Place(index, place.joint): replace(twin, center=now.center, radius=now.radius, apex=apex)}
+    is_on_plane = index == place.limb and gap < _ON_PLANE and figure.lead.implicit_arap.skeleton.has_plane
+    return {place: replace(joint, center=(joint.center + now.center) / 2) if is_on_plane else joint}
 
 
 def set_joints(figure: Figure, changes: dict[Place, Joint], *, aligns: bool) -> None:

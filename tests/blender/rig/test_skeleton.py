@@ -133,10 +133,10 @@ def test_a_joint_moves_with_its_mirror_image_and_the_spine_stays_in_the_middle(a
     bpy.ops.object.transform_apply()
     ops.rebind_handle()  # any click catches up with the applied transform
     before = joints(biped)
-    drag("Arm.L", "elbow.L", (0.05, 0, 0.01)), drag("Spine", "spine", (0.04, 0.02, 0))
+    drag("Arm.L", "elbow.L", (0.05, 0, 0.01)), drag("Spine", "pelvis", (0.04, 0.02, 0))
     biped.implicit_arap.mirror_joints = False
     drag("Leg.L", "knee.L", (0, 0, 0.05))
-    wanted = {"elbow.L": (0.05, 0, 0.01), "elbow.R": (-0.05, 0, 0.01), "spine": (0, 0.02, 0), "knee.L": (0, 0, 0.05)}
+    wanted = {"elbow.L": (0.05, 0, 0.01), "elbow.R": (-0.05, 0, 0.01), "pelvis": (0, 0.02, 0), "knee.L": (0, 0, 0.05)}
     for name, now in joints(biped).items():
         assert now[0] - before[name][0] == pytest.approx(wanted.get(name, (0, 0, 0)), abs=1e-4), name
 
