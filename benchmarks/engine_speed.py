@@ -103,9 +103,9 @@ def print_torch_share(cases: Path, device: str) -> None:
     vertices, faces, handles, limbs = load(engine, cases, ["limbs/man-squat"], 1)
     engine.deform(vertices, faces, handles, device=device, **limbs)
     deformers, frames = [], [partly(handles, share) for share in np.linspace(0, 1, FRAMES)]
-    lbfgs = sys.modules["engine.numerics.lbfgs"].LBFGS
-    remember, steps = lbfgs._remember, []
-    lbfgs._remember = lambda *arguments: steps.append(remember(*arguments))
+    lbfgs = sys.modules["engine.numerics.lbfgs"].Curvature
+    remember, steps = lbfgs.remember, []
+    lbfgs.remember = lambda *arguments: steps.append(remember(*arguments))
     stages: dict[str, Callable[[], object]] = {
         "preparing": lambda: deformers.append(
             engine.Deformer(vertices, faces, handles, cache=False, device=device, **limbs)

@@ -45,7 +45,7 @@ _INVERTIBLE = _FAST | {
     "handle_weight": 400.0, "arap_weight": 2.0,
 }  # fmt: skip
 _PRESETS: dict[tuple[str, str], dict[str, Any]] = {
-    ("default", "standard"): _FAST | {"mlp_steps": 100},
+    ("default", "standard"): _FAST | {"mlp_steps": 30},
     ("draft", "standard"): _FAST | {"steps": 40, "patches": 2200},
     ("paper", "standard"): _PAPER,
     ("default", "invertible"): _INVERTIBLE,

@@ -55,17 +55,16 @@ class CholeskyFactor:
 
     def whitened(self, forces: Tensor) -> Tensor:
         """(3, N): the inverse of L, times (N, 3) forces."""
-        rows = forces.T.clone(memory_format=torch.contiguous_format)
+        rows = forces.clone(memory_format=torch.contiguous_format)
         for low, high, end, step in self._panels:
-            own = rows[:, low:high]
-            spread = torch.nn.functional.linear(own, step)
-            own.zero_()
-            rows[:, low:end].add_(spread)
-        return rows
+            spread = matmul(step, rows[low:high])
+            rows[low:high] = spread[: high - low]
+            rows[high:end].add_(spread[high - low :])
+        return rows.T.contiguous()
 
     def coefficients(self, whitened: Tensor) -> Tensor:
         """(N, 3): the inverse of L^T, times (3, N)."""
         rows = whitened.clone()
         for low, high, end, step in reversed(self._panels):
-            rows[:, low:high] = rows[:, low:end] @ step
+            rows[:, low:high] = matmul(rows[:, low:end], step)
         return rows.T

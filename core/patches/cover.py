@@ -23,7 +23,7 @@ _ASKEW = 0.6  # the cosine between a patch and the skin under it
 
 @dataclass(frozen=True, eq=False)
 class PatchCover:
-    """P patches, in an order that keeps neighbours together, on a volume graph of S samples."""
+    """P patches, in an order that keeps neighbours together."""
 
     patches: Patches
     normals: np.ndarray  # (P, 3)
@@ -31,7 +31,6 @@ class PatchCover:
     samples: np.ndarray  # at their centres
     areas: np.ndarray  # of the surface that a patch stands for
     volumes: np.ndarray
-    patch_of_sample: np.ndarray  # (S,): the geodesically nearest
 
 
 def cover_with_patches(shape: FittedShape, settings: Settings, fineness: np.ndarray) -> PatchCover:
@@ -44,7 +43,7 @@ def cover_with_patches(shape: FittedShape, settings: Settings, fineness: np.ndar
     patch_at[samples] = np.arange(len(samples))
     patch_of_sample = patch_at[volume.spread(samples)[1]]
     areas, volumes = (np.bincount(patch_of_sample, amounts, len(samples)) for amounts in (volume.areas, volume.volumes))
-    return PatchCover(patches, normals, radii, samples, areas, volumes, patch_of_sample)
+    return PatchCover(patches, normals, radii, samples, areas, volumes)
 
 
 def _anchored_patches(

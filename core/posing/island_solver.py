@@ -1,5 +1,6 @@
-"""Runs the deformation networks on one island, and carries the pose over from one network to the other."""
+"""Runs the deformation network on one island, from one pose to the next."""
 
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
@@ -11,7 +12,7 @@ from ..binding.correction import Correction
 from ..binding.parting import part_shells
 from ..binding.refinement import is_scaled, refine_for
 from ..deformation.choice import solver_type
-from ..deformation.graph.solver import GraphSolver
+from ..deformation.graph.solver import Frame, GraphSolver
 from ..deformation.solver import Solver
 from ..deformation.standard import StandardSolver
 from ..handles import Handle
@@ -23,11 +24,8 @@ from .pose_input import PoseInput
 from .states import TRANSITIONS, Event, State
 from .warnings import warn_of_long_triangles
 
-_PREVIEW_PATCHES = 1200
-_PREVIEW_STEPS = 2
-_HOLD_STEPS = 15  # of a preview whose handles have not moved since the last
 _MOST_HOLDS = 5  # after these, only a loose tail still creeps
-_CALM = 2e-3  # the most that a calm preview moves a node, in the engine's frame
+_REMEMBERED = 32  # poses, as many as Blender has undo steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +42,7 @@ class _Posed:
 
 
 class IslandSolver:
-    """A light graph follows a drag. Once the handles rest, previews come from the final pose's own graph."""
+    """Previews come from the final pose's own graph. A network that has none borrows one."""
 
     shape: FittedShape
     _stiffness: np.ndarray | None
@@ -75,6 +73,7 @@ class IslandSolver:
         self._previewer_is_bound = False
         self._last: _Posed | None = None
         self._bones_pose: BoundPose | None = None
+        self._seen: deque[tuple[_Posed, Frame]] = deque(maxlen=_REMEMBERED)
         self.state = State.UNPOSED
 
     def fits(self, handles: list[Handle]) -> bool:
@@ -91,14 +90,11 @@ class IslandSolver:
         return self._binding.limb_motions(self._bones_pose)
 
     def prepare_previews(self) -> GraphSolver:
-        if isinstance(self._solver, GraphSolver) and self._settings.patches <= _PREVIEW_PATCHES:
+        if isinstance(self._solver, GraphSolver):
             return self._solver
         if self._previewer is None:
-            settings = self._settings
-            if not isinstance(self._solver, GraphSolver):
-                settings = Settings.of(preset="draft", volume=settings.volume, seed=settings.seed)
-            light = replace(settings, patches=_PREVIEW_PATCHES)
-            self._previewer = GraphSolver(self.shape, self._stiffness, light, self._device, silent)
+            draft = Settings.of(preset="draft", volume=self._settings.volume, seed=self._settings.seed)
+            self._previewer = GraphSolver(self.shape, self._stiffness, draft, self._device, silent)
         if not self._previewer_is_bound:
             self._previewer.bind(self._binding.constraints)
             self._previewer_is_bound = True
@@ -111,7 +107,7 @@ class IslandSolver:
         last = self._last if warm_start or self.state.is_preview else None
         if not (self.state is State.SOLVED and last and last.is_of(handles)):
             pose = self._binding.pose(handles, last.pose if last else None)
-            solver.fit(pose.pose, settings.steps, _carried_over(solver, last), progress)
+            solver.fit(pose.pose, settings.steps, last is not None and last.solver is solver, progress)
             self._after(Event.SOLVE, _Posed(handles, pose, solver))
             if settings.contact and settings.steps and isinstance(solver, StandardSolver):
                 self._binding.warn_of_overlap(solver.overlaps())
@@ -127,16 +123,20 @@ class IslandSolver:
         return self._in_own_units(self._displacements(only))
 
     def _drag(self, handles: list[Handle], last: _Posed | None) -> None:
-        solver, pose = self.prepare_previews(), self._binding.pose(handles, last.pose if last else None, quick=True)
-        steps = _PREVIEW_STEPS if last else Settings.of(preset="draft").steps
-        solver.preview(pose.pose, steps, _carried_over(solver, last), dragged=True)
+        solver = self.prepare_previews()
+        # Undo, redo and Esc come back to a pose that was left, which another way there might not find again.
+        if last and last.solver is solver and self.state is not State.DRAGGED:
+            self._seen.appendleft((last, solver.frame))
+        if seen := next((each for each in self._seen if each[0].is_of(handles)), None):
+            pose, solver.frame = seen[0].pose, replace(seen[1], travel=None, is_dragged=True)
+        else:
+            pose = self._binding.pose(handles, last.pose if last else None, quick=True)
+            solver.drag(pose.pose, last is not None and last.solver is solver)
         self._after(Event.DRAG, _Posed(handles, pose, solver))
 
     def _hold(self, last: _Posed) -> None:
-        solver = self._solver if isinstance(self._solver, GraphSolver) else self.prepare_previews()
-        pose, holds = self._binding.pose(last.handles, last.pose), last.holds + 1
-        moved = solver.preview(pose.pose, _HOLD_STEPS, _carried_over(solver, last), dragged=False)
-        event = Event.CALM if moved < _CALM or holds >= _MOST_HOLDS else Event.HOLD
+        solver, pose, holds = self.prepare_previews(), self._binding.pose(last.handles, last.pose), last.holds + 1
+        event = Event.CALM if solver.hold(pose.pose) or holds >= _MOST_HOLDS else Event.HOLD
         self._after(event, _Posed(last.handles, pose, solver, holds))
 
     def _after(self, event: Event, posed: _Posed) -> None:
@@ -158,13 +158,3 @@ class IslandSolver:
 
     def _in_own_units(self, displacements: np.ndarray) -> np.ndarray:
         return np.divide(displacements, self.shape.frame.scale, dtype=np.float64)
-
-
-def _carried_over(solver: Solver | GraphSolver, last: _Posed | None) -> bool:
-    """Lets `solver` start from the `last` pose, if it can."""
-    if last is None or last.solver is solver:
-        return last is not None
-    if not (isinstance(solver, GraphSolver) and isinstance(last.solver, GraphSolver)):
-        return False
-    solver.adopt(last.solver)
-    return True

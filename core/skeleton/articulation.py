@@ -21,7 +21,8 @@ from .segments import segment
 
 _STAGE_STEPS, _MOST_STAGES, _MOST_STEPS = 4, 12, 80
 _AT_REST = 1e-5  # a step below this, in radians or lengths, ends the solve
-_QUICK_STEPS, _QUICK_ENOUGH = 5, 0.06  # a preview's most steps, and the size of one that is enough
+_NEAR = 0.1  # likewise
+_QUICK_STEPS, _QUICK_ENOUGH = 20, 0.008  # a preview's most steps, and the size of one that is enough
 _HOLD = 1e3  # a handle's springs, against the firmest joint
 _ON_JOINT = 2.0  # radii
 _AIM_REACH = 0.25  # of a bone: an aiming handle that is further off pulls no harder
@@ -118,12 +119,13 @@ class Articulation:
         placements[:, :3] *= (scales / start.scales)[:, None, None]
         loads = self._loading @ targets[self._pulling]
         earlier_loads = self._loading @ (points + start.shifts)[self._pulling]
+        largest = np.inf
         for _ in range(steps):
             aims = self._aim_loads(placements, targets) if self.aiming.any() else 0.0
             stops = [self._hinges.stops(placements, predicted)]
             stops += [self._spheres.stops(placements)] if self._spheres else []
             both_loads = loads + aims, earlier_loads + aims
-            placements, predicted, move = self._bodies.step(placements, predicted, both_loads, stops)
+            placements, predicted, move = self._bodies.step(placements, predicted, both_loads, stops, largest < _NEAR)
             earlier_loads, largest = loads, float(np.abs(move).max())
             if largest < enough:
                 break

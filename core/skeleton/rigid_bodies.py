@@ -16,6 +16,7 @@ from ..numerics.rotations import cross_matrices, matrix_of
 from ..shape.mesh import lengths
 
 _LONGEST_TURN = 0.4  # of a body in one step, in radians
+_NEWTON = 0.8  # the share of the softening that counts near rest
 _DRAG = 1e-10  # of a body's own stiffness: what nothing holds stays where it is
 
 
@@ -72,10 +73,12 @@ class RigidBodies:
         predicted: np.ndarray,
         loads: tuple[np.ndarray, np.ndarray],
         stops: Iterable[Stops],
+        is_near: bool,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The next (B, 4, 3) placements, those that the linear model predicted, and each body's (B, 6) turn and shift.
 
-        `loads` are those of this step, and those under which `predicted` was.
+        `loads` are those of this step, and those under which `predicted` was. Where rest `is_near`, the step is
+        almost Newton's, since a damped one creeps along the swing of a limb.
         """
         count, jacobians = len(placements), self._jacobians
         jacobians[:, :3, :, :3] = -cross_matrices(placements[:, :3])
@@ -88,7 +91,6 @@ class RigidBodies:
         pulled = (self._blocks @ jacobians.reshape(count, 4, 18)[other]).reshape(-1, 12, 6)
         hessian[one, :, other] = flat[one].swapaxes(1, 2) @ pulled
         predicted_forces = (self._form @ predicted.reshape(-1, 3) - loads[1]).reshape(count, 4, 3)
-        hessian[each, :3, each, :3] += _geometric_stiffnesses(placements, predicted_forces)
 
         matrix = hessian.reshape(6 * count, -1)
         for bodies, directions, pushes, stiffnesses in stops:
@@ -100,7 +102,13 @@ class RigidBodies:
                 if stiffnesses[active].any():
                     matrix += (rows.T * stiffnesses[active]) @ rows
         matrix.flat[:: 6 * count + 1] = matrix.diagonal() * (1 + _DRAG) + 1e-18
-        _, move, failed = lapack.dposv(matrix.T, -gradient.ravel(), lower=False, overwrite_a=True)
+        own = hessian[each, :3, each, :3]
+        stiffening, softening = _geometric_stiffnesses(placements, predicted_forces)
+        for share in (-_NEWTON, 1.0) if is_near else (1.0,):
+            hessian[each, :3, each, :3] = own + stiffening + share * softening
+            _, move, failed = lapack.dposv(matrix.T, -gradient.ravel(), lower=False)
+            if not failed:
+                break
         move = move.reshape(count, 6) * (not failed)
         predicted = placements + (flat @ move[:, :, None]).reshape(count, 4, 3)
         move *= min(1.0, _LONGEST_TURN / (lengths(move[:, :3]).max() + 1e-30))
@@ -109,8 +117,8 @@ class RigidBodies:
 
 
 def _geometric_stiffnesses(placements: np.ndarray, forces: np.ndarray) -> np.ndarray:
-    """(B, 3, 3): how the torque of fixed forces changes as each body turns, made positive."""
+    """(2, B, 3, 3): how the torque of fixed forces changes as each body turns: the positive part, less the other."""
     moments = forces[:, :3].swapaxes(1, 2) @ placements[:, :3]
     values, axes = np.linalg.eigh(moments + moments.swapaxes(1, 2))
-    sizes = np.abs(values - values.sum(axis=1, keepdims=True)) / 2
-    return (axes * sizes[:, None]) @ axes.swapaxes(1, 2)
+    sizes = (values - values.sum(axis=1, keepdims=True)) / 2
+    return (axes * np.stack([sizes, -sizes]).clip(0)[:, :, None]) @ axes.swapaxes(1, 2)

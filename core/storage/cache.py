@@ -16,7 +16,7 @@ from .atomic import atomic_write
 from .folders import cache_files, cache_folder
 
 MAX_BYTES = 512 * 2**20
-_LAYOUT = 7  # raise it whenever what is stored, or how it is computed, changes
+_LAYOUT = 8  # raise it whenever what is stored, or how it is computed, changes
 _CHECKSUM = "checksum"
 _ABANDONED_SECONDS = 3600
 

@@ -39,11 +39,14 @@ class Contacts:
         kept = ~np.isin(earlier.end_samples[:, 0], self.end_samples[:, 0])
         return Contacts(*(np.concatenate([new, getattr(earlier, name)[kept]]) for name, new in vars(self).items()))
 
-    def penalty(self, displaced: np.ndarray, tensor: Callable[[np.ndarray], Tensor]) -> Objective:
-        """For `points` that are `displaced` already: the energy of further (2K, 3) displacements, and its gradient."""
+    def penalty(self, displaced: np.ndarray, tensor: Callable[[np.ndarray], Tensor], parts: bool = True) -> Objective:
+        """For `points` that are `displaced` already: the energy of further (2K, 3) displacements, and its gradient.
+
+        Unless it `parts` the pairs that overlap, it only keeps them from sinking deeper.
+        """
         posed = self.ends + displaced.reshape(-1, 2, 3)
         gaps = np.einsum("ki,ki->k", posed[:, 0] - posed[:, 1], self.normals)
-        start_depths = tensor(tuning.MARGIN * self.fineness - gaps)
+        start_depths = tensor((tuning.MARGIN * self.fineness - gaps).clip(max=np.inf if parts else 0))
         normals, saturation = tensor(self.normals), tensor(tuning.SATURATION * self.fineness)
         weights = tensor(tuning.STIFFNESS * self.areas / self.fineness)
 

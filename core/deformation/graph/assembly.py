@@ -9,7 +9,9 @@ from torch import Tensor
 from torch.nn.functional import embedding
 
 from ...numerics.blocks import Blocks, in_blocks, matmul
+from ...numerics.device import tensor_on
 from ...numerics.sparse_map import SparseMap
+from ...numerics.threads import ahead
 from ...patches.cover import BLOCK
 from .skinning import DeformationGraph
 from .stencils import Stencils
@@ -43,20 +45,25 @@ def assembled(
     operators = np.concatenate([forms, stencils.fits], axis=1).reshape(-1, BLOCK, density + 3, density)
     at_once = max(_POINTS_AT_ONCE.get(device.type, _POINTS_AT_ONCE_ON_A_GPU) // block_points, 1)
 
+    def products(piece: tuple[Blocks, slice]) -> tuple[np.ndarray, Tensor]:
+        batch, some = piece
+        numbers, nodes, weights = batch.numbers[some], batch.columns[some], batch.entries[some].to(device).double()
+        # A node's row of the basis is its weight, times the point in the node's frame.
+        places, size = torch.from_numpy(homogeneous[numbers]).to(device), nodes.shape[1]
+        basis = matmul(places, frames[nodes.to(device)].flatten(1, 2).mT)
+        basis.view(-1, block_points, size, 4).mul_((weights / weights.sum(1, keepdim=True)).mT[..., None])
+        applied = matmul(torch.from_numpy(operators[numbers]).to(device), basis.view(-1, BLOCK, density, 4 * size))
+        forces, gradients = applied.split([density, 3], dim=2)
+        entries = gradients.float().permute(0, 3, 2, 1).flatten(2).cpu()
+        return matmul(basis.mT, forces.flatten(1, 2)).cpu().numpy(), entries
+
     hessian, jacobians = _BlockSum(batches, len(frames)), []
     for batch in batches:
-        size, entries = batch.columns.shape[1], []
-        for start in range(0, len(batch.numbers), at_once):
-            some = slice(start, start + at_once)
-            numbers, nodes, weights = batch.numbers[some], batch.columns[some], batch.entries[some].to(device).double()
-            # A node's row of the basis is its weight, times the point in the node's frame.
-            places = torch.from_numpy(homogeneous[numbers]).to(device)
-            basis = matmul(places, frames[nodes.to(device)].flatten(1, 2).mT)
-            basis.view(-1, block_points, size, 4).mul_((weights / weights.sum(1, keepdim=True)).mT[..., None])
-            applied = matmul(torch.from_numpy(operators[numbers]).to(device), basis.view(-1, BLOCK, density, 4 * size))
-            forces, gradients = applied.split([density, 3], dim=2)
-            hessian.add(nodes.numpy(), matmul(basis.mT, forces.flatten(1, 2)).cpu().numpy())
-            entries.append(gradients.float().permute(0, 3, 2, 1).flatten(2).cpu())
+        pieces, entries = [(batch, slice(at, at + at_once)) for at in range(0, len(batch.numbers), at_once)], []
+        done = ahead(products, pieces) if device.type == "cpu" else map(products, pieces)
+        for (_, some), (matrices, own_entries) in zip(pieces, done, strict=True):
+            hessian.add(batch.columns[some].numpy(), matrices)
+            entries.append(own_entries)
         jacobians.append(JacobianBlocks(batch.numbers, batch.columns.numpy(), torch.cat(entries).numpy()))
     return hessian.matrix(), jacobians
 
@@ -91,6 +98,7 @@ class Jacobian:
             [torch.as_tensor(part, device=device) for part in (each.numbers, each.nodes, each.entries)]
             for each in batches
         ]
+        self._nodes = nodes
         self._order = torch.as_tensor(np.argsort(np.concatenate([each.numbers for each in batches])), device=device)
         all_nodes = np.concatenate([each.nodes.ravel() for each in batches])
         self._sum_by_node = SparseMap(sparse.eye_array(nodes, format="csc")[:, all_nodes], device)
@@ -108,9 +116,28 @@ class Jacobian:
 
     def forces(self, stress: Tensor) -> Tensor:
         """The transpose of `gradients`."""
-        blocks = stress.view(9, -1, BLOCK).transpose(0, 1).reshape(-1, 3, 3 * BLOCK)
+        width = len(stress)
+        blocks = stress.view(3 * width, -1, BLOCK).transpose(0, 1).reshape(-1, width, 3 * BLOCK)
         parts = [
-            matmul(blocks.index_select(0, numbers), entries.mT).mT.reshape(-1, 12)
+            matmul(blocks.index_select(0, numbers), entries.mT).mT.reshape(-1, 4 * width)
             for numbers, _, entries in self._batches
         ]
-        return (self._sum_by_node @ torch.cat(parts)).view(-1, 3)
+        return (self._sum_by_node @ torch.cat(parts)).view(-1, width)
+
+    def shared_forces(self, stress: Tensor, shares: np.ndarray) -> Tensor:
+        """(4M, 3K): the `forces` of a (3, 3, P) stress times each column of (P, K) shares, of which few are not 0."""
+        by_block, count = shares.reshape(-1, BLOCK, shares.shape[1]), shares.shape[1]
+        stresses = stress.view(9, -1, BLOCK).transpose(0, 1)
+        parts, slots = [], []
+        for numbers, nodes, entries in self._batches:
+            own = by_block[numbers.cpu().numpy()].swapaxes(1, 2)
+            is_used = own.any(axis=2)
+            columns = np.argsort(~is_used, axis=1, kind="stable")[:, : max(is_used.sum(axis=1).max(), 1)]
+            factors = tensor_on(np.take_along_axis(own, columns[..., None], axis=1), stress.device)
+            blocks = (factors[:, :, None] * stresses.index_select(0, numbers)[:, None]).view(len(own), -1, 3 * BLOCK)
+            forces = matmul(entries, blocks.mT).view(*nodes.shape, 4, -1, 3)
+            parts.append(forces.transpose(2, 3).reshape(-1, 12))
+            slots.append((count * nodes.cpu().numpy()[..., None] + columns[:, None]).ravel())
+        summing = sparse.eye_array(self._nodes * count, format="csc")[:, np.concatenate(slots)]
+        summed = SparseMap(summing, stress.device) @ torch.cat(parts)
+        return summed.view(-1, count, 4, 3).transpose(1, 2).reshape(-1, 3 * count)

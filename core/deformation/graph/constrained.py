@@ -1,8 +1,11 @@
 """The energy of a laid-out shape once its constraints are known, factored so that each pose is cheap."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 from torch import Tensor
 
+from ...numerics.blocks import BlockMatrix
 from ...numerics.cholesky import CholeskyFactor
 from ...numerics.matrices import product, rotations_of_vectors
 from ...patches.cover import BLOCK
@@ -10,6 +13,7 @@ from ..solver import Constraints, Pose
 from . import tuning
 from .assembly import assembled
 from .elastic import ElasticWeights, PatchTargets
+from .preconditioner import Cells, CoarseSpace
 from .rotation_blend import RotationBlend
 from .rotation_prior import MOST_PRIOR_HANDLES, RotationPrior
 from .skinning import gram
@@ -34,36 +38,30 @@ class ConstrainedSystem:
         rows = graph.basis(skinning, constraints.points)
         self.constraint_weights = _constraint_weights(constraints)[:, None]
         self._loading = rows.tocsr().T.tocsr()
-        self._hessian = hessian + gram(rows, self.constraint_weights[:, 0])
-        self.factor = CholeskyFactor(self._hessian, graph.device)
-
         masses = subspace.material.masses + self.added_masses
-        overlaps = subspace.patch_weights.T @ subspace.patch_weights.multiply(masses[:, None])
-        self.blend = RotationBlend(subspace, (overlaps + 1e-3 * links).toarray(), skinning, constraints)
-        self._prior = self._find_prior()
         self.elastic_weights = _elastic_weights(subspace, masses, incompressibility)
+        with ThreadPoolExecutor(1) as executor:
+            form = hessian + gram(rows, self.constraint_weights[:, 0])
+            factor = executor.submit(CholeskyFactor, form, graph.device)
+            self._hessian = BlockMatrix(form)
+            cells = Cells(subspace, self.elastic_weights)
+            overlaps = subspace.patch_weights.T @ subspace.patch_weights.multiply(masses[:, None])
+            self.blend = RotationBlend(subspace, (overlaps + 1e-3 * links).toarray(), skinning, constraints)
+        self.factor = factor.result()
+        self._prior = self._find_prior()
+        self.coarse_space = CoarseSpace(subspace, cells, self.factor, self.elastic_weights.total_volume)
 
     def loads(self, shifts: np.ndarray) -> np.ndarray:
         """What the constraints' shifts pull on the coefficients."""
         return self._loading @ (self.constraint_weights * shifts)
 
-    def solved(self, gradients: Tensor, loads: np.ndarray) -> np.ndarray:
-        """In closed form, the coefficients of the displacement that best has these gradients under these loads."""
-        forces = self.subspace.jacobian.forces(product(gradients, self.elastic_weights.covariances))
-        return self.factor.solve(forces + self._tensor(loads)).cpu().numpy().astype(np.float64)
+    def quadratic_forces(self, coefficients: np.ndarray, loads: np.ndarray) -> Tensor:
+        """The gradient of the energy's quadratic part. It is a small difference of large numbers, so from float64."""
+        return self._tensor(self._hessian @ coefficients - loads)
 
-    def remainder(
-        self, coefficients: np.ndarray, gradients: Tensor, shifts: np.ndarray, loads: np.ndarray
-    ) -> tuple[Tensor, Tensor]:
-        """The energy of bending, springs and constraints, and its gradient. `gradients` are the displacement's.
-
-        That is the whole quadratic form less its affine part: small differences of large numbers, so from float64.
-        """
-        forces = self._hessian @ coefficients - loads
-        whole = float(np.vdot(coefficients, forces - loads) + np.vdot(self.constraint_weights * shifts, shifts))
-        affine_stress = product(gradients, self.elastic_weights.covariances)
-        energy = (whole - (affine_stress * gradients).sum()).clamp(min=0) / 2
-        return energy, self._tensor(forces) - self.subspace.jacobian.forces(affine_stress)
+    def pull(self, gradients: Tensor) -> Tensor:
+        """The forces that draw the displacement towards these (3, 3, P) gradients."""
+        return self.subspace.jacobian.forces(product(gradients, self.elastic_weights.covariances))
 
     def targets(self, pose: Pose, blended: np.ndarray) -> PatchTargets:
         turns, prior_weights = self._prior.targets(pose.turns, blended[:3], self.blend.disagreement(pose))
@@ -82,8 +80,10 @@ class ConstrainedSystem:
             return None
         scales = self._tensor(np.exp(blended_log_scales))
         unevenness = min(float(np.ptp(log_scales) / np.abs(log_scales).max()), 1.0) if log_scales.any() else 1.0
-        coefficients = self.solved(identity * (scales - 1), self.loads(pose.scale_shifts))
-        excess = (self.subspace.jacobian.gradients(self._tensor(coefficients)) + identity) / scales - identity
+        coefficients = self.factor.solve(
+            self.pull(identity * (scales - 1)) + self._tensor(self.loads(pose.scale_shifts))
+        )
+        excess = (self.subspace.jacobian.gradients(coefficients) + identity) / scales - identity
         root = identity + unevenness * (excess + excess.transpose(0, 1)) / 4  # its square is never inside out
         return product(root, root) * scales
 

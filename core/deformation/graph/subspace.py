@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from scipy import sparse
 
+from ...numerics.sparse_map import SparseMap
 from ...patches.cover import cover_with_patches
 from ...progress import Progress
 from ...settings import Settings
@@ -50,7 +51,6 @@ class _Layout:
     nodes: Nodes
     material: Material
     stencils: Stencils
-    patch_of_sample: np.ndarray
     patch_weights: sparse.csr_array
     hessian: sparse.bsr_array
     links: sparse.csr_array
@@ -80,9 +80,18 @@ class Subspace:
         self.graph = made[0] if made else DeformationGraph(shape.volume, layout.nodes, device)
         self.material, self.stencils = layout.material, layout.stencils
         self.hessian, self.links = layout.hessian, layout.links
-        self.patch_of_sample, self.patch_weights = layout.patch_of_sample, layout.patch_weights
+        self.patch_weights = layout.patch_weights
         self.jacobian = Jacobian(layout.jacobian, len(layout.nodes.radii), device)
         self.identity = torch.eye(3, device=device)[:, :, None]
+        nodes = layout.nodes
+        weights = sparse.diags_array(1 / nodes.fineness[nodes.samples]) @ self.graph.weights(
+            nodes.centers, nodes.samples
+        )
+        self._at_nodes = SparseMap(self.graph.basis(weights, nodes.centers), device)
+
+    def largest_move(self, change: torch.Tensor) -> float:
+        """Of any node, by this change of the coefficients. It counts for more where the graph is fine."""
+        return float((self._at_nodes @ change).norm(dim=1).max())
 
 
 def _plan(shape: FittedShape, settings: Settings) -> Plan:
@@ -119,4 +128,4 @@ def _lay_out(
         hessian, jacobian = assembled(graph, stencils, stencils.forms(material.masses, material.bendings))
     hessian = hessian + of_springs.result()
     links = springs.links()
-    return _Layout(graph.nodes, material, stencils, cover.patch_of_sample, weights, hessian, links, jacobian), graph
+    return _Layout(graph.nodes, material, stencils, weights, hessian, links, jacobian), graph

@@ -122,7 +122,7 @@ class InvertibleSolver(SpaceSolver[SeriesCoupling]):
             report()
             return total.detach(), torch.autograd.grad(total, weights)[0] @ whitening
 
-        network.set_weights(start + whitening @ LBFGS().minimise(objective, 0 * start, steps, lambda _: None))
+        network.set_weights(start + whitening @ LBFGS().minimise(objective, 0 * start, steps))
 
     def _patches(self, network: SeriesCoupling, random: np.random.Generator) -> Patches:
         settings, volume = self._settings, self._shape.volume

@@ -12,8 +12,8 @@ from torch import Tensor
 from ...shape.mesh import area_vectors
 from ..graph import tuning as graph_tuning
 from ..graph.constrained import ConstrainedSystem
+from ..graph.descent import Fit
 from ..graph.elastic import Elastic, PatchTargets
-from ..graph.solver import Fit
 from ..graph.stencils import Stencils
 from . import tuning
 

@@ -1,4 +1,4 @@
-"""Where the MLP acts, and where it may change from one frame to the next. Both follow the strain."""
+"""Where the MLP acts, which follows the strain."""
 
 import numpy as np
 from torch import Tensor
@@ -48,12 +48,14 @@ def gates(system: ConstrainedSystem, strains: np.ndarray, contacts: Contacts | N
     return np.interp(peaks, max(affordable, tuning.LEAST_STRAIN) * _OPENING, (0, 1))
 
 
-def renewal(subspace: Subspace, green_change: np.ndarray) -> np.ndarray:
-    """For each node, from 0 to 1: how much of a newly trained state it takes on.
+def widest_gates(subspace: Subspace, green: np.ndarray) -> np.ndarray:
+    """For each node, how far its gate may be open whatever was trained, so that rest stays exact."""
+    return np.interp(peak_strains(subspace, green), tuning.LEAST_STRAIN * _OPENING, (0, 1))
 
-    Training ends somewhere in a flat valley, and rounding decides where. So a node changes no faster than its strain.
-    """
-    return (_peaks(subspace, edge_strains(subspace, green_change)) / tuning.RENEWING_STRAIN).clip(max=1)
+
+def peak_strains(subspace: Subspace, green: np.ndarray) -> np.ndarray:
+    """For each node, of the patches' Green strains."""
+    return _peaks(subspace, edge_strains(subspace, green))
 
 
 def _peaks(subspace: Subspace, strains: np.ndarray) -> np.ndarray:

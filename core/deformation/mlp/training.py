@@ -10,24 +10,19 @@ from torch import Tensor
 from ...numerics.lbfgs import LBFGS, Objective
 from ...numerics.sparse_map import SparseMap
 from ..contact.penalty import Contacts
+from ..contact.proximity import close_pairs
 from ..graph.constrained import ConstrainedSystem
+from ..graph.descent import Fit
 from ..graph.elastic import PatchTargets
-from ..graph.solver import Fit
 from . import gating, tuning
 from .energy import StiffeningEnergy
-from .network import CODE, DeformationMLP, Parameters
+from .network import CODE, DeformationMLP, Parameters, node_rotations
 
 STAGE = "Training the MLP"
 
 _MOST_HELD = 1500
-_ROUND = 20  # steps between two looks at the volume
+_ROUND = 15  # steps between two looks at the volume
 _TOLERANCE = 0.003  # the share of the energy that ten steps must remove
-
-
-@dataclass(frozen=True, eq=False)
-class Trained:
-    parameters: Parameters
-    green_strains: np.ndarray  # of the graph's pose that they belong to
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +37,8 @@ class _Term:
 class Training:
     """For one pose of the graph, which takes the volume's samples to `posed`.
 
-    In an animation it goes on from the `last_frame`. Then only the codes are trained, since the layers act everywhere
-    and would stir what stands still.
+    In an animation it goes on from `earlier` parameters. Then only the codes are trained, since the layers act
+    everywhere and would stir what stands still.
     """
 
     def __init__(
@@ -53,30 +48,19 @@ class Training:
         fit: Fit,
         targets: PatchTargets,
         posed: np.ndarray,
-        last_frame: Trained | None,
+        earlier: Parameters | None,
     ) -> None:
         self._network, self._system, self._fit, self._targets, self._posed = network, system, fit, targets, posed
-        self._green = gating.green_strains(fit.gradients, targets.rest_stretches)
-        self._strains = gating.edge_strains(system.subspace, self._green)
-        self._start = self._parameters = last_frame.parameters if last_frame else network.untrained
-        self._trains_layers = last_frame is None
-        self._renewal = np.ones(len(self._start.gates))
-        if last_frame:
-            self._renewal = gating.renewal(system.subspace, self._green - last_frame.green_strains)
-
-    @property
-    def result(self) -> Trained:
-        renewal = self._system.subspace.graph.tensor(self._renewal[:, None])
-        codes = torch.lerp(self._start.codes, self._parameters.codes, renewal)
-        return Trained(replace(self._parameters, codes=codes), self._green)
+        green = gating.green_strains(fit.gradients, targets.rest_stretches)
+        self._strains, self._trains_layers = gating.edge_strains(system.subspace, green), earlier is None
+        self.parameters = replace(earlier or network.untrained, turns=node_rotations(system.subspace, fit.gradients))
 
     def run(self, contacts: Contacts | None, steps: int, report: Callable[[float], None]) -> None:
         """Goes on from where the last run ended."""
         report(0.0)
         subspace, graph = self._system.subspace, self._system.subspace.graph
-        wanted = gating.gates(self._system, self._strains, contacts)
-        gates = self._start.gates + self._renewal * (wanted - self._start.gates)
-        self._parameters = replace(self._parameters, gates=gates)
+        gates = gating.gates(self._system, self._strains, contacts)
+        self.parameters = replace(self.parameters, gates=gates)
         patches = np.flatnonzero(subspace.patch_weights @ gates > tuning.GATE_SHUT / 2)
         if not len(patches):
             return
@@ -86,21 +70,26 @@ class Training:
         if contacts:
             displaced = graph.displacements(self._fit.coefficients, contacts.points, contacts.samples)
             terms.append(_Term(contacts.points, contacts.samples, contacts.penalty(displaced, graph.tensor)))
+        else:
+            gated = np.flatnonzero(graph.nodes.support @ (gates > tuning.GATE_SHUT))
+            close = close_pairs(subspace.volume, self._posed, gated, 2 * self._network.longest_move)
+            displaced = self._posed[close.samples] - close.points
+            terms.append(_Term(close.points, close.samples, close.penalty(displaced, graph.tensor, parts=False)))
 
         # Each unknown is scaled to about the same curvature: flesh at a joint is a hundred times softer than the rest.
         curvatures = subspace.patch_weights[patches].power(2).T @ energy.stiffnesses
         code_steps = graph.tensor((curvatures + 0.05 * np.median(curvatures[curvatures > 0]))[:, None] ** -0.5)
         layer_step = energy.stiffnesses.sum() ** -0.5 if self._trains_layers else 0.0
-        loss = _Loss(self._network, self._parameters, terms, code_steps, layer_step)
+        loss = _Loss(self._network, self.parameters, terms, code_steps, layer_step)
 
         lbfgs, point, each_sample = LBFGS(tolerance=_TOLERANCE), loss.origin, np.arange(len(self._posed))
         for done in range(0, steps, _ROUND):
             report(done / steps)
-            if self._parameters.codes.any():
-                moved_samples = self._network.displacements(self._parameters, subspace.volume.points, each_sample)
+            if self.parameters.codes.any():
+                moved_samples = self._network.displacements(self.parameters, subspace.volume.points, each_sample)
                 energy.calibrate(loss.moved(point)[: len(of_patches.points)], self._posed, moved_samples)
-            point = lbfgs.minimise(loss, point, min(_ROUND, steps - done), lambda _: None)
-            self._parameters = loss.parameters(point)
+            point = lbfgs.minimise(loss, point, min(_ROUND, steps - done))
+            self.parameters = loss.parameters(point)
             if lbfgs.converged:
                 break
 
@@ -119,7 +108,7 @@ class _Loss:
         samples = np.concatenate([term.samples for term in terms])
         weights, places = graph.weights(points, samples), graph.tensor(points)
         self._blend, self._blend_transposed = SparseMap(weights, graph.device), SparseMap(weights.T, graph.device)
-        self._inputs = network.inputs(places, *graph.bumps(places, samples), graph.tensor(start.gates))
+        self._inputs = network.inputs(places, *graph.bumps(places, samples), network.table(start))
 
     def parameters(self, point: Tensor) -> Parameters:
         start = self._start
@@ -138,7 +127,8 @@ class _Loss:
         moved = self._network(layers, blended, *self._inputs)
         parts = moved.detach().split([len(term.points) for term in self._terms])
         energies, forces = zip(*(term.energy(part) for term, part in zip(self._terms, parts, strict=True)), strict=True)
-        by_layers, by_blended = torch.autograd.grad(moved, (layers, blended), torch.cat(forces))
+        # Passed as an argument of their own, the forces would make PyTorch spend a second on importing sympy.
+        by_layers, by_blended = torch.autograd.grad((moved * torch.cat(forces)).sum(), (layers, blended))
         by_codes = self._blend_transposed @ by_blended
         gradient = torch.cat([(self._code_steps * by_codes).flatten(), self._layer_step * by_layers])
         return torch.stack(energies).sum(), gradient

@@ -15,4 +15,6 @@ ANCHOR = 1.0  # keeps skin, slack or not, from sliding, against its own stiffnes
 CONSTRAINT_WEIGHT = 1.0  # the most for each one
 
 # An animation
-RENEWING_STRAIN = 0.02  # the change of strain over which a node takes on its newly trained code
+STALE_STRAIN = 0.08  # the change of strain anywhere after which it is trained again
+EASING_STRAIN = 0.02  # the least change over which a node takes on its newly trained code
+FRAME_SHARE = 0.3  # of the steps of a single pose

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from bodies import LEGS, foot, trunk, walker
@@ -5,6 +7,7 @@ from implicit_arap import Deformer, deform
 from implicit_arap.deformation.mlp.training import STAGE
 from implicit_arap.metrics import measure
 from rigs import distances, edge_strains
+from scipy.spatial.transform import Rotation
 
 REST, FACES = walker()
 SETTINGS = {"limbs": LEGS[:1], "patches": 2000}
@@ -57,3 +60,21 @@ def test_its_stage_shows_unless_it_is_skipped(settings, runs):
     stages = set()
     deform(REST, FACES, lifted(), progress=lambda stage, _: stages.add(stage), **SETTINGS, **settings)
     assert (STAGE in stages) == runs
+
+
+def test_an_animation_that_turns_takes_its_refinement_along_and_ends_at_rest(deformer):
+    def turned(handle, degrees):
+        turn = Rotation.from_euler("y", degrees, degrees=True)
+        place = turn.apply(handle.center + (0 if handle.translate is None else handle.translate))
+        return replace(handle, rotate=(0, degrees, 0), translate=place - handle.center)
+
+    plain, refinements = Deformer(REST, FACES, lifted(), mlp_steps=0, **SETTINGS), []
+    for degrees in range(0, 91, 10):
+        handles = [turned(handle, degrees) for handle in lifted()]
+        refinements.append(np.subtract(*(each.solve(handles, warm_start=degrees > 0) for each in (deformer, plain))))
+    assert distances(refinements[0], 0).max() > 0.005
+    assert distances(refinements[-1], Rotation.from_euler("y", 90, degrees=True).apply(refinements[0])).max() < 5e-4
+    deformer.solve(lifted())
+    for share in 0.8, 0.6, 0.4, 0.25, 0.15, 0.08, 0.05, 0.03, 0.02, 0.011, 0.006, 0:
+        last = deformer.solve(lifted(share), warm_start=True)
+    assert distances(last, REST).max() < 1e-5

@@ -9,6 +9,7 @@ import torch
 from implicit_arap import Handle
 from implicit_arap.deformation.graph.elastic import Elastic, ElasticWeights, PatchTargets
 from implicit_arap.metrics import measure, strain
+from implicit_arap.numerics.blocks import BlockMatrix
 from implicit_arap.numerics.cholesky import CholeskyFactor
 from implicit_arap.numerics.lbfgs import LBFGS
 from implicit_arap.numerics.matrices import nearest_rotations, rotations_of_vectors
@@ -64,13 +65,22 @@ def test_the_factor_solves_a_banded_system():
     assert solved == pytest.approx(np.linalg.solve(hessian.toarray(), forces), abs=1e-5)
 
 
+def test_a_block_matrix_multiplies_as_scipy_does():
+    random = np.random.default_rng(0)
+    pattern = sparse.random_array((41, 41), density=0.2, random_state=random) + sparse.eye_array(41)
+    matrix = sparse.bsr_array(
+        np.kron(pattern.toarray(), np.ones((4, 4))) * random.normal(size=(164, 164)), blocksize=(4, 4)
+    )
+    vectors = random.normal(size=(164, 3))
+    assert BlockMatrix(matrix) @ vectors == pytest.approx(matrix @ vectors, abs=1e-12)
+
+
 def test_descent_finds_the_bottom_of_a_narrow_bowl():
     steepness = torch.logspace(-2, 1, 40)
     found = LBFGS().minimise(
         lambda point: ((steepness * (point - 1) ** 2).sum() / 2, steepness * (point - 1)),
         torch.zeros(40),
         300,
-        lambda _: None,
     )
     assert (found - 1).abs().max() < 0.01
 

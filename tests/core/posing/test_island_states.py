@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import shapes
 from implicit_arap import Deformer, Handle
+from implicit_arap.deformation.graph import solver
 from implicit_arap.posing.states import State
 
 CAPSULE = shapes.capsule()
@@ -25,6 +26,12 @@ def hold_until_settled(deformer):
         deformer.preview(ends(BENT))
         states.append(state_of(deformer))
     return states
+
+
+@pytest.fixture(autouse=True)
+def short_holds(monkeypatch):
+    """A pose as easy as this would settle in the first."""
+    monkeypatch.setattr(solver, "_HOLD", solver._HOLD._replace(steps=2))
 
 
 def brought_to(state):
