@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .fields.fitting import fit_field
     from .fields.loading import load_field
     from .files.handle_file import load_handles, load_limbs, load_marks
+    from .weights.skinning import skin_weights
 
 __version__ = "0.2.0"
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "load_handles",
     "load_limbs",
     "load_marks",
+    "skin_weights",
     "wrap_field",
 ]
 
@@ -53,6 +55,7 @@ _LAZY = {
     "fit_field": ".fields.fitting",
     "load_field": ".fields.loading",
     "wrap_field": ".fields.field",
+    "skin_weights": ".weights.skinning",
 }
 
 

@@ -90,9 +90,9 @@ class _Holds:
             rigidity = self._by_bones(is_marked, is_soft, self._with_any(marks.separate))
         else:
             leaders = np.where(is_marked, self._sole_holders(np.ones(len(self._handles), bool)), NO_LEADER)
-            rides, nowhere = (is_marked & (leaders == NO_LEADER))[self._shells], np.full(len(self._shells), NO_LEADER)
+            rides = (is_marked & (leaders == NO_LEADER))[self._shells]
             riders = np.where(rides, self._shells, -1)
-            rigidity = Rigidity(leaders[self._shells], nowhere >= 0, riders, rides, nowhere, nowhere[:0])
+            rigidity = replace(Rigidity.none(len(rides)), leaders=leaders[self._shells], riders=riders, is_stiff=rides)
         bases = self._bases[self._shells]
         is_base = bases != NO_LEADER
         return replace(rigidity, leaders=np.where(is_base, bases, rigidity.leaders), slides=rigidity.slides & ~is_base)

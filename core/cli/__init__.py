@@ -16,12 +16,13 @@ from typing import NoReturn
 
 from .. import __version__
 from ..errors import ImplicitArapError, ImplicitArapWarning
-from . import deform, extract, fit, patches, render, skeleton
+from . import deform, extract, fit, patches, render, rig, skeleton
 from .console import Console
 
 _COMMANDS = {
     "deform": deform,
     "skeleton": skeleton,
+    "rig": rig,
     "fit": fit,
     "extract": extract,
     "render": render,

@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from ..anatomy.finding import find_skeleton
 from ..anatomy.result import KINDS
@@ -18,6 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("mesh", type=Path, metavar="MESH", help=", ".join(READ_SUFFIXES))
     add_output(parser, _SUFFIXES)
     parser.add_argument("--picture", type=Path, metavar="PNG", help="also draw the skeleton, from three sides")
+    add_figure_flags(parser)
+
+
+def add_figure_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--fingers", action="store_true", help="give limbs to fingers that are apart")
     group = parser.add_argument_group("the figure", "What is left out is found from its shape.")
     group.add_argument("--kind", choices=KINDS, help="tree is any other shape with limbs")
@@ -26,13 +31,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{name}", type=_direction, metavar="AXIS", help=meaning)
 
 
+def figure_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("kind", "up", "front", "fingers")}
+
+
 def run(arguments: argparse.Namespace, console: Console) -> None:
     check_output(arguments.output, _SUFFIXES)
     if arguments.picture:
         check_output(arguments.picture, _PICTURE_SUFFIXES)
     mesh = read_mesh(arguments.mesh)
-    options = {name: getattr(arguments, name) for name in ("kind", "up", "front", "fingers")}
-    found = find_skeleton(mesh.vertices, mesh.triangles, **options)
+    found = find_skeleton(mesh.vertices, mesh.triangles, **figure_options(arguments))
     write_handles(arguments.output, found.handles, found.limbs)
     console.note(f"Wrote {arguments.output}")
     if arguments.picture:

@@ -10,12 +10,15 @@ import numpy as np
 from ..errors import InputError, warn
 from ..storage.atomic import atomic_write, require_writable
 from .formats import FORMATS
+from .formats.gltf import source as gltf
+from .formats.gltf.skin import Skin
 from .mesh import Mesh, Source, no_faces, triangle_mesh
 from .reading import damaged, named_in_errors
 
 _READERS = {suffix: each.read for suffix, each in FORMATS.items() if each.read}
 READ_SUFFIXES = tuple(_READERS)
 WRITE_SUFFIXES = tuple(FORMATS)
+SKIN_SUFFIXES = ".glb", ".gltf"
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,18 @@ def write_posed(path: Path, original: MeshFile, vertices: np.ndarray) -> None:
         _write(path, partial(original.source.posed, vertices, path))
     else:
         _write(path, partial(FORMATS[suffix].content, original.source.mesh.moved(vertices)))
+
+
+def is_skinned(mesh: MeshFile) -> bool:
+    return isinstance(mesh.source, gltf.GltfSource) and mesh.source.is_skinned
+
+
+def write_skinned(path: Path, original: MeshFile, skin: Skin) -> None:
+    """As glTF. From that format all else is kept, and from another the triangles."""
+    if isinstance(original.source, gltf.GltfSource):
+        _write(path, partial(original.source.skinned, skin, path))
+    else:
+        _write(path, partial(gltf.content, original.source.mesh, path.suffix.lower(), skin))
 
 
 def _write(path: Path, content: Callable[[], Iterable[bytes]]) -> None:

@@ -69,7 +69,7 @@ class Flesh(NamedTuple):
 
 def nearest_flesh(body: Body, heads: np.ndarray, ways: np.ndarray, is_leaf: np.ndarray) -> list[Flesh]:
     """For each leaf, the surface that is nearer to it than to any other bone. Leaves grow into theirs, from `ways`."""
-    points, normals, areas, shells = _surface_samples(body)
+    points, normals, areas, shells = surface_samples(body)
     balls = _balls_around(body, heads)
     heads, points = heads - points[0], points - points[0]  # squares lose their digits far from the origin
     distances = _distances(points, normals, heads, ways)
@@ -113,7 +113,7 @@ def _foreign_shells(distances: np.ndarray, areas: np.ndarray, shells: np.ndarray
     return ~is_led & (is_elsewhere | balls.any(axis=0)) & ~balls
 
 
-def _surface_samples(body: Body) -> tuple[np.ndarray, ...]:
+def surface_samples(body: Body) -> tuple[np.ndarray, ...]:
     """Points, normals, areas and shells. Half go by area and half by triangle, so that fingers get their share."""
     vectors = area_vectors(body.vertices, body.triangles)
     areas = lengths(vectors)

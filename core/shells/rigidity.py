@@ -25,6 +25,11 @@ class Rigidity:
     stuck_to: np.ndarray  # for soft flesh under a shell of its own bone, the leader of that
     fleshless: np.ndarray  # the leaders that are bones with nothing soft around them
 
+    @classmethod
+    def none(cls, count: int) -> "Rigidity":
+        nobody, nowhere = np.full(count, NO_LEADER), np.zeros(count, bool)
+        return cls(nobody, nowhere, nobody, nowhere, nobody, nobody[:0])
+
     @property
     def is_rigid(self) -> np.ndarray:
         return (self.leaders != NO_LEADER) | (self.riders >= 0)

@@ -15,9 +15,11 @@ from ..install.requirements import package_of
 from ..limbs import Limb, same_limbs
 from ..metrics import measure
 from ..numerics.device import choose_device
+from ..posing.pose_input import PoseInput
 from ..process.protocol import Message
 from ..progress import Progress
 from ..shape.intersections import newly_sunk
+from ..weights.skinning import weights_for
 
 # The field modules are imported by the requests that use them, so that posing a mesh does not wait for them.
 if TYPE_CHECKING:
@@ -97,6 +99,12 @@ class Session:
     def posed_limbs(self, handles: list[Handle], limbs: list[Limb], settings: Message) -> Message:
         """The bones alone, in a few milliseconds: see `Deformer._limb_motions`."""
         return {"motions": self._prepared(handles, limbs, settings)._limb_motions(handles, self._progress)}
+
+    def weights(self, bones: list[Handle]) -> Message:
+        mesh = self._input_mesh
+        marks = {name: mesh[name] for name in ("hidden", "separate", "rigid", "soft")}
+        figure = PoseInput.of(mesh["vertices"], mesh["triangles"], None, **marks)
+        return weights_for(figure, bones, self._progress)._asdict()
 
     def extract(self, field: Message, resolution: int) -> Message:
         from .linked import load

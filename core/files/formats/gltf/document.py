@@ -8,8 +8,8 @@ import numpy as np
 from .... import limits
 from ...reading import cut_off
 
-_FLOAT, _UINT = 5126, 5125
-_DTYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", _UINT: "<u4", _FLOAT: "<f4"}
+_FLOAT, _UINT, _USHORT = 5126, 5125, 5123
+_DTYPES = {5120: "i1", 5121: "u1", 5122: "<i2", _USHORT: "<u2", _UINT: "<u4", _FLOAT: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC3": 3, "VEC4": 4, "MAT4": 16}
 _VERTEX_BUFFER, _INDEX_BUFFER = 34962, 34963
 
@@ -84,9 +84,11 @@ class Gltf:
         return index
 
     def append(self, values: np.ndarray) -> int:
-        """A new accessor for (N, 3) or (N, 4) floats, or (N, 1) indices."""
-        component, target = (_UINT, _INDEX_BUFFER) if values.shape[1] == 1 else (_FLOAT, _VERTEX_BUFFER)
-        return self._accessor(values, component, bufferView=self._stored(values, component, target=target))
+        """A new accessor for (N, 3) or (N, 4) floats, (N, 1) indices, (N, 4) uint16 joints or (N, 16) matrices."""
+        width = values.shape[1]
+        component = _UINT if width == 1 else _USHORT if values.dtype == np.uint16 else _FLOAT
+        use = {} if width == 16 else {"target": _INDEX_BUFFER if width == 1 else _VERTEX_BUFFER}
+        return self._accessor(values, component, bufferView=self._stored(values, component, **use))
 
     def add(self, kind: str, entry: dict[str, Any]) -> int:
         """Appends to one of the document's lists, and gives the index."""

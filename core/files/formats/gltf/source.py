@@ -2,12 +2,14 @@
 
 import copy
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ....errors import InputError, warn
+from ....shape.mesh import unit
 from ...mesh import Mesh, Source, triangle_mesh
 from ...normals import rotated_directions, vertex_rotations
 from ...precision import fits_float32, is_far, require_float32
@@ -16,15 +18,27 @@ from .buffers import Buffers, drop_unused_links
 from .container import read_document, relink_files, serialized
 from .document import Gltf
 from .scene import Part, Scene, has_faces, primitives_of
+from .skin import Skin, add_skin, detach_mesh, drop_idle_nodes, retarget_morphs, weight_attributes
 
 _WIDTHS = {"POSITION": 3, "NORMAL": 3, "TANGENT": 4}
 _FLAT = 1e-6  # a transform that shrinks one direction by more than this cannot be undone in float32
 
 
+@contextmanager
+def _as_damage() -> Iterator[None]:
+    """The document may hold anything anywhere. Whatever does not fit the specification ends here."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise damaged(f"Its glTF document is not valid ({type(error).__name__}: {error})") from error
+
+
 class GltfSource(Source):
     def __init__(self, path: Path) -> None:
         self._folder = path.parent
-        try:
+        with _as_damage():
             document, chunk_start = read_document(path)
             self._gltf = Gltf(document)
             self._scene = Scene(self._gltf)
@@ -35,11 +49,6 @@ class GltfSource(Source):
             self.mesh = self._joined()
             self._kept_meshes, hidden_views = self._not_shown()
             self._kept_views = hidden_views | buffers.aliased_views
-        except InputError:
-            raise
-        except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
-            # The document may hold anything anywhere. Whatever does not fit the specification ends here.
-            raise damaged(f"Its glTF document is not valid ({type(error).__name__}: {error})") from error
 
     def posed(self, vertices: np.ndarray, destination: Path) -> Iterator[bytes]:
         scene = self._scene
@@ -62,6 +71,62 @@ class GltfSource(Source):
         drop_unused_links(gltf)
         relink_files(gltf.document, self._folder, destination.parent)
         return serialized(gltf, destination.suffix.lower())
+
+    @property
+    def is_skinned(self) -> bool:
+        return any(map(self._scene.is_skinned, self._scene.parts))
+
+    def skinned(self, skin: Skin, destination: Path) -> Iterator[bytes]:
+        """What the scene shows becomes the bind pose of one new skin."""
+        gltf, mesh = self._gltf.editable(self._kept_views), self.mesh
+        nodes = list(dict.fromkeys(part.node for part in self._scene.parts))
+        _separate_instances(gltf, nodes, set(self._kept_meshes))
+        offset = _offset_of(mesh)
+        for part, span in zip(self._scene.parts, self._spans, strict=True):
+            self._store_in_scene_space(gltf, part, offset)
+            added = weight_attributes(gltf, skin, span)
+            for primitive in (primitives_of(gltf, part.node)[number] for number in part.primitives):
+                old = primitive["attributes"].items()
+                primitive["attributes"] = {k: v for k, v in old if not k.startswith(("JOINTS_", "WEIGHTS_"))} | added
+        for primitives in (primitives_of(gltf, node) for node in nodes):
+            primitives[:] = [each for each in primitives if "POSITION" in each["attributes"]]
+        add_skin(gltf, skin.armature, offset, [detach_mesh(gltf, node) for node in nodes])
+        with _as_damage():
+            if cut := drop_idle_nodes(gltf):
+                warn(
+                    f"{cut} of its clips moved old bones or nodes, and lose that motion. Retarget it to the new bones."
+                )
+        drop_unused_links(gltf)
+        relink_files(gltf.document, self._folder, destination.parent)
+        return serialized(gltf, destination.suffix.lower())
+
+    def _store_in_scene_space(self, gltf: Gltf, part: Part, offset: np.ndarray) -> None:
+        """A skinned mesh takes nothing from its node's transform."""
+        scene, transforms = self._scene, self._scene.transforms(part)
+        linear = transforms[..., :3]
+        volumes = np.linalg.det(linear)
+        is_mirrored, sizes = np.median(volumes) < 0, np.cbrt(np.abs(volumes)).clip(min=1e-30)[:, None, None]
+        maps = {"POSITION": linear, "NORMAL": np.linalg.pinv(linear / sizes).swapaxes(1, 2), "TANGENT": linear / sizes}
+        stored: dict[tuple[bool, str, int], int] = {}
+        for number in part.primitives:
+            primitive = primitives_of(gltf, part.node)[number]
+            for holder, name, width in _posed_attributes(primitive):
+                is_target, _, old = key = holder is not primitive["attributes"], name, holder[name]
+                if key not in stored:
+                    values = scene.values(part, old, width)
+                    moved = _applied(maps[name], values[:, :3])
+                    if not is_target:
+                        moved = moved + (transforms[..., 3] - offset) if name == "POSITION" else unit(moved)
+                    values[:, :3] = moved
+                    values[:, 3:] *= -1 if is_mirrored else 1  # a tangent's handedness
+                    stored[key] = gltf.replace(old, values)
+                holder[name] = stored[key]
+            if has_faces(primitive) and (
+                is_mirrored or ("indices" in primitive and gltf.is_linked(primitive["indices"]))
+            ):
+                triangles = scene.triangles(Part(part.node, [number]))[:, :: -1 if is_mirrored else 1]
+                primitive["indices"] = gltf.append(triangles.reshape(-1, 1))
+                primitive.pop("mode", None)
 
     def _joined(self) -> Mesh:
         scene = self._scene
@@ -173,20 +238,25 @@ def _move_mesh_to_child(gltf: Gltf, index: int, offset: np.ndarray) -> None:
     moved = {key: node.pop(key) for key in ("mesh", "weights", "skin") if key in node}
     child = gltf.add("nodes", moved | {"translation": offset.tolist()})
     node["children"] = [child, *node.get("children", [])]
-    for animation in gltf.document.get("animations", []):
-        for channel in animation.get("channels", []):
-            if (target := channel.get("target", {})).get("node") == index and target.get("path") == "weights":
-                target["node"] = child
+    retarget_morphs(gltf, index, child)
 
 
-def content(mesh: Mesh, suffix: str) -> Iterator[bytes]:
+def _offset_of(mesh: Mesh) -> np.ndarray:
+    """What a node must carry so that float32 can hold the rest."""
     offset = _middle(mesh.vertices) if is_far(mesh.vertices, mesh.triangles) else np.zeros(3)
-    vertices = mesh.vertices - offset
-    require_float32(vertices, mesh.triangles)
-    node = {"mesh": 0} | ({"translation": offset.tolist()} if offset.any() else {})
+    require_float32(mesh.vertices - offset, mesh.triangles)
+    return offset
+
+
+def content(mesh: Mesh, suffix: str, skin: Skin | None = None) -> Iterator[bytes]:
+    offset = _offset_of(mesh)
+    node = {"mesh": 0} | ({"translation": offset.tolist()} if offset.any() and not skin else {})
     asset = {"version": "2.0", "generator": "Implicit-ARAP"}
-    gltf = Gltf({"asset": asset, "scene": 0, "scenes": [{"nodes": [0]}], "nodes": [node]})
-    positions = gltf.append(vertices)
+    gltf = Gltf({"asset": asset, "scene": 0, "scenes": [{"nodes": [] if skin else [0]}], "nodes": [node]})
+    attributes = {"POSITION": gltf.append(mesh.vertices - offset)}
     indices = gltf.append(mesh.triangles.reshape(-1, 1))
-    gltf.add("meshes", {"primitives": [{"attributes": {"POSITION": positions}, "indices": indices}]})
+    if skin:
+        attributes |= weight_attributes(gltf, skin, slice(None))
+        add_skin(gltf, skin.armature, offset, [0])
+    gltf.add("meshes", {"primitives": [{"attributes": attributes, "indices": indices}]})
     return serialized(gltf, suffix)

@@ -1,0 +1,55 @@
+"""Give a mesh bones and skin weights, and write it as glTF."""
+
+import argparse
+from pathlib import Path
+
+from ..anatomy.finding import find_skeleton
+from ..body.body import Body
+from ..errors import InputError
+from ..files.formats.gltf.skin import Skin
+from ..files.handle_file import load_limbs, load_marks
+from ..files.meshes import READ_SUFFIXES, SKIN_SUFFIXES, check_output, is_skinned, read_mesh, write_skinned
+from ..rigging.armature import build_armature
+from .console import Console
+from .options import add_output
+from .skeleton import add_figure_flags, figure_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("mesh", type=Path, metavar="MESH", help=", ".join(READ_SUFFIXES))
+    meaning = "a handle file, whose limbs become the bones; without one, the skeleton is found"
+    parser.add_argument("handles", type=Path, nargs="?", metavar="HANDLES", help=meaning)
+    add_output(parser, SKIN_SUFFIXES)
+    parser.add_argument("--replace", action="store_true", help="drop the skin that a glTF has, and its bones' clips")
+    add_figure_flags(parser)
+
+
+def run(arguments: argparse.Namespace, console: Console) -> None:
+    check_output(arguments.output, SKIN_SUFFIXES)
+    options, handles = figure_options(arguments), arguments.handles
+    if handles and any(options.values()):
+        raise InputError(f"{handles} gives the skeleton. Leave out that file, or --kind, --up, --front and --fingers.")
+    if not (limbs := load_limbs(handles) if handles else []) and handles:
+        raise InputError(f"{handles} has no limbs to make bones from. Add some, or leave it out to have them found.")
+    mesh = read_mesh(arguments.mesh)
+    if is_skinned(mesh) and not arguments.replace:
+        raise InputError(f"{arguments.mesh} is skinned already. Give --replace to drop its bones and weights.")
+    marks = load_marks(handles, len(mesh.vertices)) if handles else {}
+    console.note(f"Read {len(mesh.vertices):,} vertices, {len(mesh.triangles):,} triangles")
+    if not limbs:
+        console.progress("Finding the skeleton", 0.0)
+        found = find_skeleton(mesh.vertices, mesh.triangles, **options)
+        for doubt in found.doubts:
+            console.note(f"Warning: {doubt}")
+        if not (limbs := found.limbs):
+            raise InputError(f"No limbs were found in {arguments.mesh}. Give --kind tree, or a handle file with limbs.")
+
+    from ..posing.pose_input import PoseInput
+    from ..weights.skinning import weights_for
+
+    console.progress("Making the bones", 0.0)
+    figure = PoseInput.of(mesh.vertices, mesh.triangles, None, **marks)
+    armature = build_armature(Body(figure.vertices, figure.triangles), limbs)
+    write_skinned(arguments.output, mesh, Skin(armature, *weights_for(figure, armature.handles, console.progress)))
+    console.note(f"Wrote {arguments.output}")
+    console.result(f"bones  {', '.join(armature.names)}")

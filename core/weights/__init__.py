@@ -1,0 +1,1 @@
+"""Skin weights: for each vertex, up to four bones that move it."""
