@@ -78,6 +78,7 @@ def _draw_buttons(layout: bpy.types.UILayout, objects: list[bpy.types.Object]) -
     if data.skeleton.found_kind == BIPED:
         row.operator("implicit_arap.t_pose")
     column.operator("implicit_arap.keyframe_pose", icon="KEY_HLT")
+    layout.operator("implicit_arap.make_rig", icon="MOD_ARMATURE")
 
 
 def _draw_work(layout: bpy.types.UILayout, context: bpy.types.Context) -> bool:

@@ -70,6 +70,8 @@ def write(obj: bpy.types.Object, name: str, offsets: np.ndarray) -> bpy.types.Sh
     if not obj.data.shape_keys:
         obj.shape_key_add(name="Basis", from_mix=False)
     key = pose_named(obj, name) or obj.shape_key_add(name=name, from_mix=False)
+    if is_driven(key):
+        key.driver_remove("value")
     key.interpolation = _POSE_MARK
     key.relative_key = obj.data.shape_keys.reference_key
     key.slider_max = max(key.slider_max, 1)
@@ -86,12 +88,17 @@ def show_only(obj: bpy.types.Object, shown: list[bpy.types.ShapeKey]) -> None:
             key.mute = False
             if bake_of(key) is None:
                 key.value = 1
-        elif bake_of(key) is None:
+        elif bake_of(key) is None and not is_driven(key):
             key.value = 0
         else:
             key.mute = True  # its value is animated
     if not meshes.is_being_edited(obj):  # or the edits would go to another key
         obj.active_shape_key_index = obj.data.shape_keys.key_blocks.find(shown[0].name) if shown else 0
+
+
+def is_driven(key: bpy.types.ShapeKey) -> bool:
+    animation = key.id_data.animation_data
+    return bool(animation and animation.drivers and animation.drivers.find(key.path_from_id("value")))
 
 
 def unused_name(objects: list[bpy.types.Object], name: str, *, reuse_pose: bool) -> str:

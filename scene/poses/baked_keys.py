@@ -57,6 +57,8 @@ def remove_keys(obj: bpy.types.Object, keys: list[bpy.types.ShapeKey]) -> None:
     shape_keys.detach_from(obj, keys)
     active = "" if obj.active_shape_key in (None, *keys) else obj.active_shape_key.name
     for key in keys:
+        if shape_keys.is_driven(key):
+            key.driver_remove("value")
         obj.shape_key_remove(key)
     if obj.data.shape_keys:  # Blender would go to the key before, which Edit Mode would then show and edit
         obj.active_shape_key_index = max(obj.data.shape_keys.key_blocks.find(active), 0)

@@ -31,9 +31,13 @@ _KINDS = {
 
 def find(figure: Figure) -> str:
     """As the lead's options say. Returns what was found, in words."""
-    options, turn = figure.lead.implicit_arap.skeleton, _upright(figure)
-    up, front = (None if axis == "AUTO" else AXES[axis] @ turn for axis in (options.up, options.front))
-    return _find(figure, None if options.kind == "AUTO" else options.kind.lower(), up, front)
+    return _find(figure, *_wanted(figure))
+
+
+def limbs_in(figure: Figure) -> tuple[list[Limb], list[str]]:
+    """Those that `find` would make, and its doubts. Nothing is stored."""
+    found, back = _search(figure, *_wanted(figure))
+    return [transformed(limb, back) for limb in found.limbs], found.doubts
 
 
 def flip(figure: Figure) -> str:
@@ -93,19 +97,34 @@ def stand_in_t_pose(figure: Figure) -> None:
 
 def _find(figure: Figure, kind: str | None, up: np.ndarray | None, front: np.ndarray | None) -> str:
     """`up` and `front` are in figure space."""
-    lead, turn = figure.lead, _upright(figure)
+    lead, stored = figure.lead, figure.lead.implicit_arap.skeleton
     if rig := selection.armature_of(lead):
         raise InputError(f"The bones of {rig.name!r} pose {lead.name!r} already. Release that armature first.")
-    stored, there, back = lead.implicit_arap.skeleton, affine.compose(turn), affine.compose(turn.T)
-    up, front = (None if way is None else turn @ way for way in (up, front))
-    vertices = affine.apply(there, figure.vertices)
-    found = find_skeleton(vertices, figure.visible_triangles, kind=kind, up=up, front=front, fingers=stored.fingers)
+    found, back = _search(figure, kind, up, front)
     handles = [replace(handle, center=affine.apply(back, handle.center)) for handle in found.handles]
     install(figure, placement.led_by_trunk(handles), [transformed(limb, back) for limb in found.limbs])
     if found.limbs and not lead.implicit_arap.is_property_set("show_held"):
         lead.implicit_arap.show_held = False  # it would hide the face and the hands
     _remember(stored, found, affine.inverse(figure.parts[0].matrix) @ back)
     return f"Found {_KINDS[found.kind]}."
+
+
+def _wanted(figure: Figure) -> tuple[str | None, np.ndarray | None, np.ndarray | None]:
+    """The kind, up and front that the lead's options give."""
+    options, turn = figure.lead.implicit_arap.skeleton, _upright(figure)
+    up, front = (None if axis == "AUTO" else AXES[axis] @ turn for axis in (options.up, options.front))
+    return None if options.kind == "AUTO" else options.kind.lower(), up, front
+
+
+def _search(
+    figure: Figure, kind: str | None, up: np.ndarray | None, front: np.ndarray | None
+) -> tuple[FoundSkeleton, np.ndarray]:
+    """In the figure as it stands upright, and the way back from there to figure space."""
+    turn, fingers = _upright(figure), figure.lead.implicit_arap.skeleton.fingers
+    up, front = (None if way is None else turn @ way for way in (up, front))
+    vertices = affine.apply(affine.compose(turn), figure.vertices)
+    found = find_skeleton(vertices, figure.visible_triangles, kind=kind, up=up, front=front, fingers=fingers)
+    return found, affine.compose(turn.T)
 
 
 def _upright(figure: Figure) -> np.ndarray:

@@ -40,7 +40,7 @@ CLICKS = {
     "use_preset": {},
 }
 # Those that need another scene.
-OTHERS = {"auto_handles", "import_field", "import_handles", "mirror_limb", "unlink_field", "use_armature"}
+OTHERS = {"auto_handles", "make_rig", "import_field", "import_handles", "mirror_limb", "unlink_field", "use_armature"}
 OTHERS |= {"auto_skeleton", "flip_skeleton", "t_pose"}
 IN_A_WINDOW = {"move_joints", "place_handles", "place_limb", "pull", "select_handle"}
 
