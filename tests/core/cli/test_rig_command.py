@@ -45,7 +45,8 @@ class Glb:
             index, above = waiting.pop()
             node, local = self.document["nodes"][index], np.eye(4)
             assert index not in found and "matrix" not in node
-            assert np.linalg.norm(turn := node.get("rotation", [0, 0, 0, 1])) == pytest.approx(1)
+            turn = node.get("rotation", [0, 0, 0, 1])
+            assert np.linalg.norm(turn) == pytest.approx(1)
             local[:3] = np.column_stack([Rotation.from_quat(turn).as_matrix(), node.get("translation", [0, 0, 0])])
             found[index] = above @ local
             waiting += [(child, found[index]) for child in node.get("children", [])]
