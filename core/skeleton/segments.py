@@ -115,17 +115,23 @@ def _beyond_ends(
     volume: VolumeGraph, bones: Bones, labels: np.ndarray, nearest: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each limb, a sample of what is behind its first joint and one of the flesh beyond its last."""
-    found = np.full((2, len(bones.firsts)), -1)
+
+    def beyond(bone: int, end: int, choices: np.ndarray) -> int:
+        radius, outwards = bones.radii[bone, end], unit(bones.vectors[bone]) * (2 * end - 1)
+        if len(samples := np.flatnonzero(choices)):
+            gaps = lengths(volume.points[samples] - bones.ends[bone, end] - 0.7 * radius * outwards)
+            if gaps.min() < _WIDTH * radius + volume.reaches[samples[gaps.argmin()]]:
+                return samples[gaps.argmin()]
+        return -1
+
     limb_of_sample = np.append(bones.limbs, -1)[labels]
-    for limb, (first, last) in enumerate(zip(bones.firsts, bones.lasts, strict=True)):
-        choices = limb_of_sample != limb, (labels < 0) & (nearest == last)
-        for end, bone in enumerate((first, last)):
-            radius, outwards = bones.radii[bone, end], unit(bones.vectors[bone]) * (2 * end - 1)
-            if len(samples := np.flatnonzero(choices[end])):
-                gaps = lengths(volume.points[samples] - bones.ends[bone, end] - 0.7 * radius * outwards)
-                if gaps.min() < _WIDTH * radius + volume.reaches[samples[gaps.argmin()]]:
-                    found[end, limb] = samples[gaps.argmin()]
-    return found[0], found[1]
+    roots = np.array([beyond(first, 0, limb_of_sample != limb) for limb, first in enumerate(bones.firsts)])
+    carriers = np.where(roots >= 0, limb_of_sample[roots], -1)
+    for limb in np.flatnonzero((carriers >= 0) & (carriers[carriers] == np.arange(len(roots)))):
+        # Two collarbones that hung on each other would leave the trunk together.
+        if (on_trunk := beyond(bones.firsts[limb], 0, labels < 0)) >= 0:
+            roots[limb] = on_trunk
+    return roots, np.array([beyond(last, 1, (labels < 0) & (nearest == last)) for last in bones.lasts])
 
 
 def _attach_to_bones(volume: VolumeGraph, labels: np.ndarray, piece: np.ndarray) -> None:
