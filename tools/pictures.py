@@ -20,7 +20,7 @@ space.show_region_tool_header = space.show_region_header = space.show_gizmo = Fa
 space.overlay.show_text = space.overlay.show_cursor = space.overlay.show_relationship_lines = False
 space.overlay.show_object_origins = space.overlay.show_outline_selected = False
 with inside():
-    bpy.ops.mesh.primitive_cylinder_add(location=(0, 0.42, 0.2), radius=0.19, depth=0.4)
+    bpy.ops.mesh.primitive_cylinder_add(location=(0, 0.4, 0.225), radius=0.19, depth=0.45)
     bpy.ops.object.shade_smooth_by_angle()
     bpy.context.object.name, bpy.context.object.color = "Stool", (0.45, 0.3, 0.2, 1)
     bpy.ops.wm.ply_import(filepath={path!r}, up_axis="Y", forward_axis="NEGATIVE_Z", merge_verts=True)
@@ -92,7 +92,7 @@ def perform(recording: Recording) -> None:
     recording.turn(90)
     recording.drag("Pelvis", (0, 0.38, 0.56), frames=12)
     recording.turn(0)
-    recording.drag("Hand.L", (0.25, 0.3, 0.5))
+    recording.drag("Hand.L", (0.3, 0.3, 0.52))
     recording.turn(-25, 3)
     recording.drag("Hand.R", (-0.45, 0.35, 1.3))
     recording.drag("Hand.R", *[(-0.32, 0.35, 1.33), (-0.48, 0.35, 1.28)] * 2, frames=4)
