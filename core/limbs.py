@@ -12,6 +12,7 @@ from .errors import InputError
 from .values import NUMBER, VECTOR, checked_numbers, equal_fields
 
 _SHORTEST = 1e-3  # bone, in radii of its joints
+STIFF = 10  # a joint as stiff as this bends like a spine: it never folds, so its flesh is not slack
 _STIFFEST = 1000
 _ALONG = 0.05  # the sine of the angle to the limb below which an apex names no side
 
@@ -22,19 +23,23 @@ class Joint:
 
     apex: the way the joint points when it bends, such as forwards for a knee. That makes it a hinge, which never bends
     past straight. Without one it is a ball joint, as the first and the last of a limb always are.
+    pole: the way that a hinge comes to point as it folds, fixed in the trunk, such as downwards for an elbow.
     stiffness: how many times harder than usual it is to turn. Joints in a row share a bend by it.
     """
 
     center: Any
     radius: Any
     apex: Any = None
+    pole: Any = None
     stiffness: Any = 1.0
     name: str = ""
 
     def __post_init__(self) -> None:
-        for field, form in ("center", VECTOR), ("radius", NUMBER), ("apex", VECTOR), ("stiffness", NUMBER):
-            if field != "apex" or self.apex is not None:
-                object.__setattr__(self, field, checked_numbers(getattr(self, field), field, form, self._error))
+        for field, form in ("center", VECTOR), ("radius", NUMBER), ("stiffness", NUMBER):
+            object.__setattr__(self, field, checked_numbers(getattr(self, field), field, form, self._error))
+        for field in "apex", "pole":
+            if getattr(self, field) is not None:
+                object.__setattr__(self, field, checked_numbers(getattr(self, field), field, VECTOR, self._error))
         if self.radius <= 0:
             raise self._error("has no thickness. Give it a radius above 0.")
         if not 1 / _STIFFEST <= self.stiffness <= _STIFFEST:
@@ -96,7 +101,7 @@ def checked_limbs(limbs: Iterable[Limb] | None) -> list[Limb]:
 def same_limbs(first: Sequence[Limb], second: Sequence[Limb]) -> bool:
     """Equal but for their names."""
     return [len(limb.joints) for limb in first] == [len(limb.joints) for limb in second] and all(
-        equal_fields(one, other, ("center", "radius", "apex", "stiffness"))
+        equal_fields(one, other, ("center", "radius", "apex", "pole", "stiffness"))
         for limb, counterpart in zip(first, second, strict=True)
         for one, other in zip(limb.joints, counterpart.joints, strict=True)
     )

@@ -96,3 +96,4 @@ def _draw_joints(layout: bpy.types.UILayout, entry: bpy.types.PropertyGroup) -> 
         column.prop(joint, "is_hinge")
         if joint.is_hinge:
             column.prop(joint, "apex")
+            column.prop(joint, "pole")

@@ -9,9 +9,12 @@ from ..limbs import Joint, Limb
 from ..shape.mesh import lengths, subsample, unit
 from .flesh import Flesh
 from .lines import rejection
-from .result import CHEST, PELVIS, Chain, Layout
+from .result import BIPED, CHEST, PELVIS, SIDES, Chain, Layout
 
-_STIFFNESS = {"collar": 4}  # by the name's stem. Other joints have 1
+# By the name's stem. Other joints have 1.
+_STIFFNESS = {"pelvis": 100, "spine": 100, "chest": 100, "neck": 50, "head": 100}
+_BIPED_STIFFNESS = _STIFFNESS | {"collar": 25, "wrist": 5, "ankle": 10}  # hands and feet swing the elbows and knees
+_ELBOW_POLE = np.array([0.45, -1.0, -0.3])  # outwards, up and forwards
 _TRUNK_BALL = 1.25  # times the distance to the skin
 _HELD = 0.9  # the share of its part's skin that a handle is content with
 _BENT = np.cos(np.radians(20))  # a hinge that is bent further than this keeps the plane that it has
@@ -20,10 +23,10 @@ _MOST_SKIN, _MOST_CENTERS = 8000, 150
 
 
 def limbs(flesh: Flesh, layout: Layout) -> list[Limb]:
-    return [Limb(name=chain.name, joints=_joints(chain.flesh or flesh, chain)) for chain in layout.chains]
+    return [Limb(name=chain.name, joints=_joints(chain.flesh or flesh, chain, layout)) for chain in layout.chains]
 
 
-def _joints(flesh: Flesh, chain: Chain) -> list[Joint]:
+def _joints(flesh: Flesh, chain: Chain, layout: Layout) -> list[Joint]:
     points = np.array(list(chain.joints.values()))
     radii = [flesh.radius(*pair) for pair in zip(points, np.gradient(points, axis=0), strict=True)]
     if len(points) > 2 and chain.tip is not None:  # the section through a hip is the whole pelvis
@@ -32,9 +35,15 @@ def _joints(flesh: Flesh, chain: Chain) -> list[Joint]:
     joints = []
     for number, (name, center) in enumerate(chain.joints.items()):
         apex = _apex(points[number - 1 : number + 2], chain.apexes[name]) if name in chain.apexes else None
-        stiffness = _STIFFNESS.get(name.partition(".")[0], 1)
-        joints.append(Joint(name=name, center=center, radius=radii[number], apex=apex, stiffness=stiffness))
+        stem, is_biped = name.partition(".")[0], layout.kind == BIPED
+        stiffness = (_BIPED_STIFFNESS if is_biped else _STIFFNESS).get(stem, 1)
+        pole = _elbow_pole(layout, SIDES[name[-2:]]) if is_biped and stem == "elbow" else None
+        joints.append(Joint(name=name, center=center, radius=radii[number], apex=apex, pole=pole, stiffness=stiffness))
     return joints
+
+
+def _elbow_pole(layout: Layout, side: int) -> np.ndarray:
+    return unit(_ELBOW_POLE @ [side * np.cross(layout.up, layout.front), layout.up, layout.front])
 
 
 def _apex(points: np.ndarray, usual: np.ndarray) -> np.ndarray:

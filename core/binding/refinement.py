@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..handles import Handle
-from ..limbs import Limb
+from ..limbs import STIFF, Limb
 from ..shape.frame import Frame
 from ..shape.mesh import lengths, subsample
 from ..shape.proxy import CELLS_A_SPACING
@@ -28,7 +28,7 @@ _OUTLINE = 400  # points that stand for a handle of vertices, and fifty times as
 def refine_for(handles: list[Handle], limbs: Sequence[Limb], mask: np.ndarray | None, mesh: Sampler) -> Sizing:
     """Has the sampler settle on the proxy that these handles need, and returns their sizing field."""
     # A limb's last joint is left out, because a slack wrist would take all of a twist.
-    joints = [(joint.center, joint.radius) for limb in limbs for joint in limb.joints[:-1]]
+    joints = [(joint.center, joint.radius) for limb in limbs for joint in limb.joints[:-1] if joint.stiffness < STIFF]
     joints += [(handle.bone[0], handle.radius) for handle in handles if handle.bone is not None]
     balls = [(mesh.frame.into(center), mesh.frame.scale * radius) for center, radius in joints]
     rows = [(*center, radius, _JOINT_SPACING * radius, True) for center, radius in balls]

@@ -22,9 +22,9 @@ def transformed(limb: Limb, matrix: np.ndarray) -> Limb:
 
 
 def moved(joint: Joint, matrix: np.ndarray) -> Joint:
-    apex = None if joint.apex is None else unit(matrix[:3, :3] @ joint.apex)
+    apex, pole = (None if way is None else unit(matrix[:3, :3] @ way) for way in (joint.apex, joint.pole))
     radius = joint.radius * affine.mean_scale(matrix)
-    return replace(joint, center=affine.apply(matrix, joint.center), radius=radius, apex=apex)
+    return replace(joint, center=affine.apply(matrix, joint.center), radius=radius, apex=apex, pole=pole)
 
 
 def aligned(joints: list[Joint]) -> list[Joint]:

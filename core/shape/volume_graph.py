@@ -9,9 +9,10 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from .graphs import components
-from .mesh import edge_lengths, index_mask, lengths
+from .mesh import edge_lengths, index_mask, lengths, unit
 
 _WALK_NEIGHBOURS = 16
+_ENCLOSED = 0.4  # the length of the mean direction to the samples around a point
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +102,11 @@ class VolumeGraph:
         is_far = gap > 2 * radii + self.reaches[nearest]
         is_above = heights > 0.5 * self.reaches[nearest]
         beside_a_rim = is_far & (heights > -0.3 * gap)
-        return nearest, ~np.where(self.on_sheet[nearest], is_far, is_above | beside_a_rim)
+        is_inside = ~np.where(self.on_sheet[nearest], is_far, is_above | beside_a_rim)
+        for row in np.flatnonzero(~is_inside & (gap < radii)):  # a sleeve with a lining may have no arm in it
+            around = samples[tree.query_ball_point(points[row], 1.5 * radii[row] + self.reaches[nearest[row]])]
+            is_inside[row] = lengths(unit(self.points[around] - points[row]).mean(axis=0)) < _ENCLOSED
+        return nearest, is_inside
 
     def walk(self, starts: np.ndarray, goals: np.ndarray) -> np.ndarray:
         """(N,): the sample that each start gets to along edges towards its (N, 3) goal, so never across a gap."""

@@ -57,7 +57,7 @@ class Articulation:
 
         centers, joints = segments.centers, BallJoints.of(bones, segments)
         flesh_form, links = flesh_springs(volume, bones, segments)
-        hinges = Hinges(bones, centers)
+        hinges = Hinges(bones, centers, segments.roots)
         form = flesh_form + joints.form(bones, centers, links, aligned) + hinges.form
         self._hinges, self._spheres = hinges, Spheres(volume, bones, segments) if contact else None
         part = components(len(centers), np.concatenate([joints.pairs, links]))
@@ -122,7 +122,7 @@ class Articulation:
         largest = np.inf
         for _ in range(steps):
             aims = self._aim_loads(placements, targets) if self.aiming.any() else 0.0
-            stops = [self._hinges.stops(placements, predicted)]
+            stops = self._hinges.stops(placements, predicted)
             stops += [self._spheres.stops(placements)] if self._spheres else []
             both_loads = loads + aims, earlier_loads + aims
             placements, predicted, move = self._bodies.step(placements, predicted, both_loads, stops, largest < _NEAR)

@@ -21,6 +21,7 @@ class Bones:
     ends: np.ndarray  # (B, 2, 3): head and tail
     radii: np.ndarray  # (B, 2)
     apexes: np.ndarray  # (B, 3), of the joint at the tail; zero for a ball joint
+    poles: np.ndarray  # (B, 3), likewise; zero if it has none
     stiffnesses: np.ndarray  # (B, 2), of the joints
     limbs: np.ndarray  # (B,)
 
@@ -30,8 +31,9 @@ class Bones:
         for number, limb in enumerate(limbs):
             for head, tail in pairwise(limb.joints):
                 apex = np.zeros(3) if tail.apex is None or tail is limb.joints[-1] else unit(tail.apex)
+                pole = unit(tail.pole) if apex.any() and tail.pole is not None else np.zeros(3)
                 ends, radii = [head.center, tail.center], [head.radius, tail.radius]
-                rows.append((ends, radii, apex, [head.stiffness, tail.stiffness], number))
+                rows.append((ends, radii, apex, pole, [head.stiffness, tail.stiffness], number))
         return cls(*map(np.array, zip(*rows, strict=True)))
 
     def __len__(self) -> int:

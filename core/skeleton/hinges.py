@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from ..shape.mesh import unit
+from ..limbs import STIFF
+from ..shape.mesh import lengths, unit
 from . import tuning
 from .bones import Bones, perpendicular
 from .joints import firmness, turning_stiffness
 from .rigid_bodies import Stops, direction_springs, point_rows
 
+_FOLDED = 1.0  # radians, at which a pole has its full say
 _MOST_BENT = np.radians(160)
 _NEARLY_STRAIGHT = 0.5  # radians. A pushed limb bends as readily as if it were bent this far, so no knee locks
 
@@ -15,13 +17,14 @@ _NEARLY_STRAIGHT = 0.5  # radians. A pushed limb bends as readily as if it were 
 class Hinges:
     """A row for each middle joint. One without an apex is no hinge, and has only the push."""
 
-    def __init__(self, bones: Bones, centers: np.ndarray) -> None:
+    def __init__(self, bones: Bones, centers: np.ndarray, roots: np.ndarray) -> None:
+        """`roots` are the bodies that the limbs hang on."""
         before = bones.inner
         after = before + 1
         self._pairs = np.column_stack([before, after])
         self._is_hinge = bones.apexes[before].any(axis=1)
         self._stiffnesses = turning_stiffness(bones)[before]
-        self._push_torques = (firmness(bones) * bones.spans / 2)[before]
+        self._push_torques = (firmness(bones) * bones.spans / 2 * (bones.stiffnesses[:, 1] < STIFF))[before]
 
         any_side = perpendicular(bones.vectors[bones.firsts])[bones.limbs[before]]
         sides = np.where(self._is_hinge[:, None], bones.apexes[before], any_side)
@@ -29,6 +32,9 @@ class Hinges:
         self._arms = [self._in_hinge_plane(unit(bones.vectors[bone])) for bone in (before, after)]
         at_rest = _bend_angles(self._arms[0], self._arms[1], self._axes)
         self._least, self._most = np.minimum(at_rest, 0), np.maximum(at_rest, _MOST_BENT)
+        self._at_rest, self._trunks = at_rest, roots[bones.limbs[before]]
+        self._poles = bones.poles[before] * (self._trunks >= 0)[:, None]
+        self._lengths = lengths(bones.vectors)[self._pairs]
         places = bones.ends[before, 1]
         self._gaps = point_rows(centers, before, places) - point_rows(centers, after, places)
 
@@ -40,7 +46,7 @@ class Hinges:
         parallel = np.column_stack([zigzag, zigzag + 2])
         self.form += direction_springs(centers, parallel, unit(bones.vectors[zigzag]), weights)
 
-    def stops(self, placements: np.ndarray, predicted: np.ndarray) -> Stops:
+    def stops(self, placements: np.ndarray, predicted: np.ndarray) -> list[Stops]:
         first, second = placements[self._pairs[:, 0], :3], placements[self._pairs[:, 1], :3]
         before, after = unit(_mapped(self._arms[0], first)), unit(_mapped(self._arms[1], second))
         axes = _mapped(self._axes, first)
@@ -55,7 +61,20 @@ class Hinges:
         push = self._push_torques * compression * (_NEARLY_STRAIGHT - angles).clip(0)
         directions = np.zeros((len(axes), 2, 6))
         directions[:, 0, :3], directions[:, 1, :3] = -axes, axes
-        return Stops(self._pairs, directions, push - stiffnesses * excess, stiffnesses)
+        stops = [Stops(self._pairs, directions, push - stiffnesses * excess, stiffnesses)]
+        if self._poles.any():
+            chords = unit(self._lengths[:, :1] * before + self._lengths[:, 1:] * after)
+            stops.append(self._swings(placements, chords, np.cross(chords, axes), angles - self._at_rest))
+        return stops
+
+    def _swings(self, placements: np.ndarray, chords: np.ndarray, apexes: np.ndarray, folds: np.ndarray) -> Stops:
+        """Torques about each limb's chord that turn its apex to its pole, the more so the further it has folded."""
+        poles = _mapped(self._poles, placements[self._trunks, :3])
+        weights = tuning.POLE * tuning.JOINT_PLAY * self._stiffnesses * (folds / _FOLDED).clip(0, 1)
+        directions = np.zeros((len(chords), 2, 6))
+        directions[:, 0, :3], directions[:, 1, :3] = chords, -chords
+        torques = weights * np.linalg.det(np.stack([apexes, poles, chords], axis=1))
+        return Stops(np.column_stack([self._pairs[:, 0], self._trunks]), directions, torques, weights)
 
     def _in_hinge_plane(self, directions: np.ndarray) -> np.ndarray:
         along_axes = _dots(directions, self._axes) * self._is_hinge

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial.distance import cdist
 
 from ..deformation.solver import Constraints
 from ..shape.graphs import farthest_points
@@ -16,6 +17,7 @@ _CELLS = 14
 _MOST_OWN_CELLS = 48
 _ANCHORS = np.linspace(0.04, 0.96, 12)
 _WIDTH, _PATH = 2.0, 3.5  # in radii: how far a bone's flesh may be from it, in a line and through the volume
+_JUNCTION = 0.9  # radii
 _MAINLY = 0.2  # a handle that holds this share off the bones is one of the trunk, or of a hand
 
 
@@ -33,10 +35,13 @@ class Segments:
 def segment(volume: VolumeGraph, bones: Bones, constraints: Constraints, rigid: np.ndarray) -> Segments:
     """`rigid` says of each handle whether all that it holds moves as one."""
     labels, nearest = _on_bones(volume, bones)
+    siblings = _siblings(bones)
+    for first in bones.firsts[siblings.sum(axis=1) > 1]:  # where limbs grow from one place, that is flesh
+        labels[lengths(volume.points - bones.ends[first, 0]) < _JUNCTION * bones.radii[first, 0]] = -1
     owned = _own_cells(labels, bones, constraints, rigid)
     for samples in owned.values():
         labels[samples] = -1
-    root_samples, tip_samples = _beyond_ends(volume, bones, labels, nearest)
+    root_samples, tip_samples = _beyond_ends(volume, bones, labels, nearest, siblings)
 
     flesh = np.flatnonzero(labels < 0)
     piece = np.full(len(labels), -1)
@@ -59,6 +64,12 @@ def segment(volume: VolumeGraph, bones: Bones, constraints: Constraints, rigid: 
     centers = (sum_by(labels + 1, volume.points, len(owners) + 1) / sizes[:, None])[1:]
     centers[: len(bones)] = bones.ends.mean(axis=1)
     return Segments(labels, roots, children, owners, centers)
+
+
+def _siblings(bones: Bones) -> np.ndarray:
+    """(L, L): whether two limbs start in one place, as the collarbones and the neck do."""
+    roots, radii = bones.ends[bones.firsts, 0], bones.radii[bones.firsts, 0]
+    return cdist(roots, roots) < _JUNCTION * (radii[:, None] + radii)
 
 
 def _cells(
@@ -112,26 +123,20 @@ def _own_cells(labels: np.ndarray, bones: Bones, constraints: Constraints, rigid
 
 
 def _beyond_ends(
-    volume: VolumeGraph, bones: Bones, labels: np.ndarray, nearest: np.ndarray
+    volume: VolumeGraph, bones: Bones, labels: np.ndarray, nearest: np.ndarray, siblings: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each limb, a sample of what is behind its first joint and one of the flesh beyond its last."""
-
-    def beyond(bone: int, end: int, choices: np.ndarray) -> int:
-        radius, outwards = bones.radii[bone, end], unit(bones.vectors[bone]) * (2 * end - 1)
-        if len(samples := np.flatnonzero(choices)):
-            gaps = lengths(volume.points[samples] - bones.ends[bone, end] - 0.7 * radius * outwards)
-            if gaps.min() < _WIDTH * radius + volume.reaches[samples[gaps.argmin()]]:
-                return samples[gaps.argmin()]
-        return -1
-
+    found = np.full((2, len(bones.firsts)), -1)
     limb_of_sample = np.append(bones.limbs, -1)[labels]
-    roots = np.array([beyond(first, 0, limb_of_sample != limb) for limb, first in enumerate(bones.firsts)])
-    carriers = np.where(roots >= 0, limb_of_sample[roots], -1)
-    for limb in np.flatnonzero((carriers >= 0) & (carriers[carriers] == np.arange(len(roots)))):
-        # Two collarbones that hung on each other would leave the trunk together.
-        if (on_trunk := beyond(bones.firsts[limb], 0, labels < 0)) >= 0:
-            roots[limb] = on_trunk
-    return roots, np.array([beyond(last, 1, (labels < 0) & (nearest == last)) for last in bones.lasts])
+    for limb, (first, last) in enumerate(zip(bones.firsts, bones.lasts, strict=True)):
+        choices = ~np.append(siblings[limb], False)[limb_of_sample], (labels < 0) & (nearest == last)
+        for end, bone in enumerate((first, last)):
+            radius, outwards = bones.radii[bone, end], unit(bones.vectors[bone]) * (2 * end - 1)
+            if len(samples := np.flatnonzero(choices[end])):
+                gaps = lengths(volume.points[samples] - bones.ends[bone, end] - 0.7 * radius * outwards)
+                if gaps.min() < _WIDTH * radius + volume.reaches[samples[gaps.argmin()]]:
+                    found[end, limb] = samples[gaps.argmin()]
+    return found[0], found[1]
 
 
 def _attach_to_bones(volume: VolumeGraph, labels: np.ndarray, piece: np.ndarray) -> None:

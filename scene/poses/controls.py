@@ -47,7 +47,7 @@ class Controls(NamedTuple):
             others += [handle.turn, handle.stretch, handle.vertices, handle.position_only, handle.connected]
         for joint in (joint for limb in self.limbs for joint in limb.joints):
             lengths += [joint.center, joint.radius]
-            others += [joint.apex, None if joint.stiffness == 1 else joint.stiffness]
+            others += [joint.apex, joint.pole, None if joint.stiffness == 1 else joint.stiffness]
         digest = hashlib.sha256(json.dumps([_checksum(figure), engine_settings(figure.lead.implicit_arap)]).encode())
         for values, unit in (lengths, figure.diagonal), (others, 1.0):
             numbers = np.concatenate([[0], *(np.ravel(value) for value in values if value is not None)])

@@ -15,7 +15,7 @@ from ...core.rigging.limbs import coincide, moved, transformed
 from ..figure.figure import Figure
 from ..handles import symmetry
 
-_FIELDS = ("name", "center", "radius", "apex", "stiffness")
+_FIELDS = ("name", "center", "radius", "apex", "pole", "stiffness")
 
 
 def entries(objects: Iterable[bpy.types.Object]) -> list[bpy.types.PropertyGroup]:
@@ -53,7 +53,7 @@ def write(figure: Figure, entry: bpy.types.PropertyGroup, limb: Limb) -> None:
     for number, joint in enumerate(transformed(limb, affine.inverse(figure.part(entry.id_data).matrix)).joints):
         stored = entry.joints[number] if number < len(entry.joints) else entry.joints.add()
         stored.name, stored.center, stored.radius = joint.name, joint.center, joint.radius
-        stored.stiffness = joint.stiffness
+        stored.stiffness, stored.pole = joint.stiffness, (0, 0, 0) if joint.pole is None else joint.pole
         if joint.apex is not None:
             stored.apex, stored.is_hinge = joint.apex, True
     entry.name = limb.name
@@ -67,6 +67,7 @@ def _read(entry: bpy.types.PropertyGroup, matrix: np.ndarray) -> Limb:
             joint.center[:],
             joint.radius,
             joint.apex[:] if joint.is_hinge and number in middle else None,
+            joint.pole[:] if any(joint.pole) else None,
             joint.stiffness,
         )
         for number, joint in enumerate(entry.joints)

@@ -84,13 +84,20 @@ class ImplicitArapJoint(bpy.types.PropertyGroup):
         options=set(),
         update=touch,
     )
+    pole: FloatVectorProperty(
+        name="Folds Towards",
+        description="The way the joint swings round to as it folds, such as down for an elbow; zeros for none",
+        subtype="XYZ",
+        options=set(),
+        update=touch,
+    )
     stiffness: FloatProperty(
         name="Stiffness",
         description="How many times harder than usual the joint is to turn. Joints in a row share a bend by it",
         default=1.0,
         min=0.002,
         max=1000,
-        soft_max=20,
+        soft_max=200,
         options=set(),
         update=touch,
     )
@@ -104,6 +111,7 @@ class ImplicitArapLimb(bpy.types.PropertyGroup):
         """Into another space of the mesh."""
         for joint in self.joints:
             joint.center, joint.apex = affine.apply(matrix, np.array(joint.center)), matrix[:3, :3] @ joint.apex
+            joint.pole = matrix[:3, :3] @ joint.pole
             joint.radius *= affine.mean_scale(matrix)
 
 
