@@ -17,21 +17,29 @@ _BIPED_STIFFNESS = _STIFFNESS | {"collar": 25, "wrist": 5, "ankle": 10}  # hands
 _ELBOW_POLE = np.array([0.45, -1.0, -0.3])  # outwards, up and forwards
 _TRUNK_BALL = 1.25  # times the distance to the skin
 _HELD = 0.9  # the share of its part's skin that a handle is content with
+_CENTRING = 0.6  # the share that it gives up to be in the part's middle rather than at its rim
 _BENT = np.cos(np.radians(20))  # a hinge that is bent further than this keeps the plane that it has
 _THICKEST = 1.6  # a limb's root, in radii of the next joint
 _MOST_SKIN, _MOST_CENTERS = 8000, 150
 
 
 def limbs(flesh: Flesh, layout: Layout) -> list[Limb]:
-    return [Limb(name=chain.name, joints=_joints(chain.flesh or flesh, chain, layout)) for chain in layout.chains]
+    radii = {chain.name: _radii(chain.flesh or flesh, chain) for chain in layout.chains}
+    means = {name: np.add(own, radii[layout.twin_limbs.get(name, name)]) / 2 for name, own in radii.items()}
+    return [Limb(name=chain.name, joints=_joints(chain, means[chain.name], layout)) for chain in layout.chains]
 
 
-def _joints(flesh: Flesh, chain: Chain, layout: Layout) -> list[Joint]:
+def _radii(flesh: Flesh, chain: Chain) -> list[float]:
     points = np.array(list(chain.joints.values()))
     radii = [flesh.radius(*pair) for pair in zip(points, np.gradient(points, axis=0), strict=True)]
     if len(points) > 2 and chain.tip is not None:  # the section through a hip is the whole pelvis
         for number in range(len(points) - 2)[::-1]:
             radii[number] = min(radii[number], _THICKEST * radii[number + 1])
+    return radii
+
+
+def _joints(chain: Chain, radii: np.ndarray, layout: Layout) -> list[Joint]:
+    points = chain.points
     joints = []
     for number, (name, center) in enumerate(chain.joints.items()):
         apex = _apex(points[number - 1 : number + 2], chain.apexes[name]) if name in chain.apexes else None
@@ -79,13 +87,17 @@ def _to_skin(flesh: Flesh, center: np.ndarray) -> float:
 
 def _owners(flesh: Flesh, skin: np.ndarray, chains: list[Chain]) -> np.ndarray:
     """For each point, the number of the chain whose end part it is on, or -1. Each bone is a row of balls."""
-    centers, owners = [], []
+    bones = [ends for chain in chains for ends in pairwise(chain.points)]
+    balls = np.concatenate([np.linspace(head, tail, 13)[1::2] for head, tail in bones])
+    nearest = (lengths(skin[:, None] - balls) - flesh.depths_at(balls)).argmin(axis=1) // 6
+    owners, last = np.full(len(skin), -1), -1
     for number, chain in enumerate(chains):
-        for bone, (head, tail) in enumerate(pairwise(chain.points), 1):
-            centers.append(np.linspace(head, tail, 13)[1::2])
-            owners += [number if bone == len(chain.joints) else -1] * 6
-    balls = np.concatenate(centers)
-    return np.array(owners)[(lengths(skin[:, None] - balls) - flesh.depths_at(balls)).argmin(axis=1)]
+        last += len(chain.points) - 1
+        if chain.tip is not None:
+            before, joint = chain.points[-3:-1]
+            is_past = (nearest == last - 1) & ((skin - joint) @ (joint - before) > 0)  # as a heel or a nape is
+            owners[(nearest == last) | is_past] = number
+    return owners
 
 
 def _ball(flesh: Flesh, chain: Chain, own: np.ndarray, foreign: np.ndarray) -> tuple[np.ndarray, float]:
@@ -100,7 +112,6 @@ def _ball(flesh: Flesh, chain: Chain, own: np.ndarray, foreign: np.ndarray) -> t
     rooms = lengths(foreign - centers[:, None]).min(axis=1) - flesh.size / 2
     radii = np.minimum(np.quantile(distances, _HELD, axis=1) + flesh.size, rooms)
     shares = (distances <= radii[:, None]).mean(axis=1).clip(max=_HELD)
-    best = (
-        shares - 0.6 * lengths(centers - middle) / distances[0].max().clip(flesh.size) - (flesh.depths_at(centers) == 0)
-    ).argmax()
+    strays = lengths(centers - middle) / max(distances[0].max(), flesh.size)
+    best = (shares - _CENTRING * strays - (flesh.depths_at(centers) == 0)).argmax()
     return centers[best], float(max(radii[best], flesh.size))

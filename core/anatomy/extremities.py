@@ -13,7 +13,7 @@ from ..body.voxels import STEP_LENGTHS
 from ..shape.mesh import lengths, unit
 from .flesh import Flesh
 from .lines import Line, smoothed
-from .tips import branches
+from .tips import branches, trunk_center
 
 _DEARNESS = 4  # the power of the depth
 _PERSISTENCE = 0.03  # of the longest line. Low, since a template ignores the tips that it has no use for
@@ -45,10 +45,10 @@ class Extremity(Line):
         depths, places = self.depths[is_outer], self.places[is_outer]
         return float(places[(depths - _SWELLING * places).argmin()] if entry else 0)
 
+    @cached_property
     def opening(self) -> float:
         """The place at which its section first opens into something far wider, as a finger's does into the palm."""
-        radii = lengths(self._spokes)
-        widths = (radii + directions.opposite(radii)).max(axis=1)
+        widths = self.widths
         is_open = (widths > _OPEN * (2 * self.depths + self.flesh.size)) & (self.places > 2 * widths.min())
         is_open[:-2] &= is_open[1:-1] & is_open[2:]
         return float(min(self.places[is_open].min(initial=np.inf), self.free))
@@ -75,6 +75,12 @@ class Extremity(Line):
         chords = radii + directions.opposite(radii)
         return float(np.median(chords.max(axis=1) / chords.min(axis=1)))
 
+    @property
+    def widths(self) -> np.ndarray:
+        """The longest chord of the section at each point."""
+        radii = lengths(self._spokes)
+        return (radii + directions.opposite(radii)).max(axis=1)
+
     @cached_property
     def centered(self) -> Line:
         """Point for point in the middle of its sections. The deepest way wanders where they are not round."""
@@ -86,7 +92,7 @@ class Extremity(Line):
 
     @cached_property
     def _spokes(self) -> np.ndarray:
-        return self._spokes_at(self.places, 16 * self.flesh.size)
+        return self._spokes_at(self.places, max(16 * self.flesh.size, 1.5 * self.depths.max()))
 
     def _spokes_at(self, places: np.ndarray, most: float) -> np.ndarray:
         span = self.depth(places) + 2 * self.flesh.size
@@ -137,6 +143,19 @@ class Ways:
                 found.append(line)
         bulkiest = sorted(found, key=lambda line: -line.free * line.thickness)[:_MOST_KEPT]
         return [line for line in found if line in bulkiest]
+
+
+def extremities(flesh: Flesh) -> list[Extremity]:
+    """Their lines end in the trunk. The thickest flesh may be a thigh or a head, so that is where they branch off."""
+    first = flesh.nearest(trunk_center(flesh.voxels, flesh.depths))
+    lines = Ways(flesh, first).extremities()
+    if len(lines) < 3:
+        return lines
+    hub = np.average([line.base for line in lines], axis=0, weights=[line.free for line in lines])
+    inner = np.concatenate([line.voxels[line.places >= line.free] for line in lines])
+    root = inner[(lengths(flesh.points[inner] - hub) - flesh.depths[inner]).argmin()]
+    is_near = lengths(flesh.points[root] - flesh.points[first]) < flesh.depths[first]
+    return lines if is_near else Ways(flesh, root).extremities()
 
 
 def _blunted(line: Extremity, free: float) -> Extremity:

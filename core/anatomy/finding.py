@@ -1,5 +1,6 @@
 """From a triangle soup to its skeleton. docs/skeleton.md describes the steps."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,28 +8,27 @@ import numpy as np
 from ..body.body import Body
 from ..body.clustering import clustered
 from ..errors import InputError
-from ..shape.mesh import area_vectors, centroids, checked_mesh, subsample
+from ..shape.mesh import area_vectors, checked_mesh, subsample
 from . import assembly
 from .creatures.biped import biped
 from .creatures.fingers import finger_chains
 from .creatures.hypotheses import Hypothesis, hypotheses
 from .creatures.quadruped import quadruped
-from .extremities import Ways
+from .extremities import extremities
 from .flesh import Flesh
 from .handles import auto_handles
 from .mirror import Mirrors
 from .names import HAND
 from .props import pedestal_triangles, prop_triangles
-from .result import BIPED, KINDS, LIMBLESS, QUADRUPED, TREE, FoundSkeleton, Layout
+from .result import BIPED, KINDS, LIMBLESS, TREE, FoundSkeleton, Layout
 from .stance import Given, Y, Z, plane_facing_left
-from .tips import Anatomy, trunk_center
+from .tips import Anatomy
 from .trees import tree
 
-_MOST_TRIANGLES = 300_000
+_MOST_TRIANGLES, _MOST_HELD = 300_000, 2000
 _VOXELS, _FINEST = 50_000, 256  # in the flesh, and at most along its longest side
-_CREDIBLE, _SURE = 3.2, 1.8  # the cost of a hypothesis
-_CLOSE = 0.7
-_TEMPLATES = {BIPED: biped, QUADRUPED: quadruped}
+_CREDIBLE, _SURE = 3.2, 1.8  # the costs up to which a creature is believed, and without a doubt
+_CLOSE = 0.7  # a hypothesis that costs less than this more is a rival
 
 
 def find_skeleton(
@@ -49,8 +49,12 @@ def find_skeleton(
     body = Body(*clustered(vertices, triangles, _MOST_TRIANGLES))
     flesh, layout = _layout(body, kind, given)
     if fingers:
-        _add_fingers(flesh.body, layout)
+        _add_fingers(flesh, layout)
     layout.symmetrize(flesh)
+    try:
+        limbs = assembly.limbs(flesh, layout)
+    except InputError as error:  # its joints fall on one another
+        raise InputError(f"No {layout.kind} fits into the mesh. Choose another kind.") from error
     if layout.kind == LIMBLESS:
         handles = auto_handles(Anatomy(body), np.array([np.cross(layout.up, layout.front), -layout.front, layout.up]))
     else:
@@ -61,7 +65,7 @@ def find_skeleton(
         front=layout.front.copy(),
         mirror=plane_facing_left(layout.mirror, layout.up, layout.front),
         handles=handles,
-        limbs=assembly.limbs(flesh, layout),
+        limbs=limbs,
         doubts=layout.doubts,
     )
 
@@ -71,13 +75,8 @@ class _Reading:
 
     def __init__(self, body: Body, size: float, kind: str | None, given: Given) -> None:
         self.flesh = flesh = Flesh(body, size)
-        self.mirrors = Mirrors(flesh)
-        # A thigh may be thicker than the waist.
-        aside = np.max([np.abs(plane.heights(flesh.points)) for plane in self.mirrors.planes], axis=0)
-        self.lines = Ways(flesh, flesh.nearest(trunk_center(flesh.voxels, flesh.depths - aside / 2))).extremities()
-        found = (
-            [] if kind in (TREE, LIMBLESS) else hypotheses(flesh, self.lines, self.mirrors, given, insist=kind == BIPED)
-        )
+        self.mirrors, self.lines = Mirrors(flesh), extremities(flesh)
+        found = [] if kind in (TREE, LIMBLESS) else hypotheses(flesh, self.lines, self.mirrors, given, kind == BIPED)
         self.ranked = sorted((each for each in found if kind in (None, each.kind)), key=lambda each: each.cost)
         self.cost = self.ranked[0].cost if self.ranked else np.inf
 
@@ -85,32 +84,44 @@ class _Reading:
 def _layout(body: Body, kind: str | None, given: Given) -> tuple[Flesh, Layout]:
     coarse = Flesh(body)
     size = max(coarse.size * (len(coarse.points) / _VOXELS) ** (1 / 3), np.ptp(coarse.points, axis=0).max() / _FINEST)
+    if kind in (TREE, LIMBLESS):
+        whole = _Reading(body, size, kind, given)
+        return whole.flesh, tree(whole.flesh, whole.lines * (kind == TREE), whole.mirrors.plane, given, kind == TREE)
     is_prop = prop_triangles(coarse, Mirrors(coarse).planes[0])
-    readings, held = [], np.empty((0, 3))
-    if is_prop.any() and kind not in (TREE, LIMBLESS):
-        readings.append(_Reading(Body(body.vertices, body.triangles[~is_prop]), size, kind, given))
-        held = centroids(body.vertices, subsample(body.triangles[is_prop], 2000))
-    if not readings or readings[0].cost > _SURE:  # what seemed a prop may be a limb
-        readings.append(_Reading(body, size, kind, given))
-    whole = readings[-1]
-    for up in (Y, Z) if given.up is None else (given.up,):
-        if kind not in (TREE, LIMBLESS) and min(reading.cost for reading in readings) > _SURE:
-            is_pedestal = pedestal_triangles(coarse, up)
-            if is_pedestal.any() and (is_kept := ~is_pedestal & ~is_prop).any():
-                readings.append(
-                    _Reading(Body(body.vertices, body.triangles[is_kept]), size, kind, given._replace(up=up))
-                )
+    readings = []
+    for part, stance in _parts(coarse, is_prop, given):
+        readings.append(_Reading(part, size, kind, stance))
+        if readings[-1].cost < _SURE:
+            break
     best = min(readings, key=lambda reading: reading.cost)
     if best.cost < (_CREDIBLE if kind is None else np.inf):
-        layout = _TEMPLATES[best.ranked[0].kind](best.ranked[0], given, held)
+        found, held = best.ranked[0], body.vertices[subsample(body.triangles[is_prop].ravel(), _MOST_HELD)]
+        layout = biped(found, given, held) if found.kind == BIPED else quadruped(found, given)
         layout.doubts[:0] = _doubts(best.ranked)
         return best.flesh, layout
-    if kind in _TEMPLATES:
-        raise InputError(f"The mesh has no two pairs of limbs, so it cannot be a {kind}. Choose another kind.")
-    layout = tree(whole.flesh, whole.lines * (kind != LIMBLESS), whole.mirrors.plane, given, kind == TREE)
-    if best.cost < _CREDIBLE + 2 * _CLOSE:
-        layout.doubts.insert(0, f"It may be a {best.ranked[0].kind} as well. If it is, name its kind.")
+    if kind is not None:
+        raise InputError(f"No two pairs of limbs stick out of the mesh, so it cannot be a {kind}. Choose another kind.")
+    whole = next(reading for reading in readings if reading.flesh.body is body)
+    layout = tree(whole.flesh, whole.lines, whole.mirrors.plane, given, insist=False)
+    if best.cost < _CREDIBLE + _CLOSE:
+        layout.doubts.insert(0, _rival(best.ranked[0]))
     return whole.flesh, layout
+
+
+def _parts(coarse: Flesh, is_prop: np.ndarray, given: Given) -> Iterator[tuple[Body, Given]]:
+    """What may be the figure itself: all but its props, all in case those are limbs, and all above a pedestal."""
+    body = coarse.body
+    if is_prop.any():
+        yield Body(body.vertices, body.triangles[~is_prop]), given
+    yield body, given
+    for up in (Y, Z) if given.up is None else (given.up,):
+        is_pedestal = pedestal_triangles(coarse, up)
+        if is_pedestal.any() and (is_kept := ~is_pedestal & ~is_prop).any():
+            yield Body(body.vertices, body.triangles[is_kept]), given._replace(up=up)
+
+
+def _rival(hypothesis: Hypothesis) -> str:
+    return f"It may be a {hypothesis.kind} as well. If it is, name its kind."
 
 
 def _doubts(ranked: list[Hypothesis]) -> list[str]:
@@ -123,18 +134,18 @@ def _doubts(ranked: list[Hypothesis]) -> list[str]:
         )
     rivals = [each for each in ranked if each.cost < best.cost + _CLOSE]
     if other := next((each for each in rivals if each.kind != best.kind), None):
-        doubts.append(f"It may be a {other.kind} as well. If it is, name its kind.")
+        doubts.append(_rival(other))
     elif any(each.up @ best.up < 0.5 for each in rivals):
         doubts.append("It may stand another way up. If it does, name which way is up.")
     return doubts
 
 
-def _add_fingers(body: Body, layout: Layout) -> None:
+def _add_fingers(flesh: Flesh, layout: Layout) -> None:
     arms = [chain for chain in layout.chains if chain.handle.startswith(HAND)]
     if not arms:
         layout.doubts.append("Only a biped's hands get fingers. If it is one, name its kind.")
     for arm in arms:
-        layout.chains += (found := finger_chains(body, arm))
+        layout.chains += (found := finger_chains(flesh, arm))
         if not found:
             layout.doubts.append(
                 f"{arm.handle} has no fingers that are apart. Spread them, or add their limbs by hand."

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..shape.mesh import lengths, unit
 
-_NARROWING = 0.07  # that is worth as much as a slack
+_NARROWING = 0.05  # that is worth as much as a slack
 _PLACES = 41  # along a line, at which a joint may be
 
 
@@ -35,14 +35,14 @@ class Line:
         """The two joints between them: at the line's corners, or where it has none, at the usual proportions.
 
         `ratio` is the first bone's share of the first two, `last` the third's share of all. Each comes with its slack.
-        The second joint is drawn to where the `girths`, which are evenly spaced, are least.
+        The second joint is drawn to where the evenly spaced `girths` are less than further out.
         """
         points = self.between(0, self.length)
         first, second = np.array(list(combinations(range(1, _PLACES - 1), 2))).T
         strays = _strays(points / self.length)
         costs = (strays[0, first] + strays[first, second] + strays[second, -1]) / (_PLACES * 0.012**2)
         costs += ((first / second - ratio[0]) / ratio[1]) ** 2 + ((1 - second / (_PLACES - 1) - last[0]) / last[1]) ** 2
-        costs += np.log(girths[second]) / _NARROWING
+        costs += np.log(girths / np.maximum.accumulate(girths[::-1])[::-1])[second] / _NARROWING
         weights = np.exp((costs.min() - costs) / 2)
         return self.at(np.array([first, second]) @ weights / weights.sum() / (_PLACES - 1) * self.length)
 

@@ -98,6 +98,8 @@ class Mirrors:
         if abs(plane.normal @ axis) < _SQUARE:
             return plane
         square = self._refined(Plane(plane.point, axis), _TURNS, may_turn=False)
-        if abs(square.point @ axis) < self._flesh.size / 2:
-            square = Plane(square.point * (1 - axis), axis)
-        return self.best([square, plane])
+        along = self._flesh.body.vertices @ axis
+        for exact in (along.min() + along.max()) / 2, 0:  # a modelled figure's plane is at one of these
+            if abs(square.point @ axis - exact) < self._flesh.size / 2:
+                square = Plane(square.point * (1 - axis) + exact * axis, axis)
+        return square if abs(plane.normal @ axis) == 1 else self.best([square, plane])

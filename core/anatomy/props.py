@@ -42,5 +42,6 @@ def pedestal_triangles(flesh: Flesh, up: np.ndarray) -> np.ndarray:
     areas = np.bincount(((heights - heights.min()) / flesh.size + 0.5).astype(int))
     rows = np.arange(int(_TALLEST_PEDESTAL * len(areas)))
     is_above = areas[rows] < _FOOTPRINT * np.maximum.accumulate(areas)[rows]
-    top = heights.min() + is_above.argmax() * flesh.size if is_above.any() else -np.inf
+    is_slab = areas[0] > _FOOTPRINT * areas.max()  # unlike two soles
+    top = heights.min() + is_above.argmax() * flesh.size if is_slab and is_above.any() else -np.inf
     return (flesh.body.vertices @ up)[flesh.body.triangles].max(axis=1) < top

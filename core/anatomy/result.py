@@ -47,7 +47,7 @@ class Layout:
     chains: list[Chain]
     trunk: dict[str, np.ndarray]  # the centres of the handles that are at no limb's end
     doubts: list[str]
-    _twins: dict[str, str] = field(default_factory=dict)  # of the handles on symmetric limbs
+    twin_limbs: dict[str, str] = field(default_factory=dict)  # the names of those that are mirror images
 
     def symmetrize(self, flesh: Flesh) -> None:
         """Makes the limbs exact mirror images of each other where they nearly are, and puts the rest on the plane."""
@@ -63,7 +63,7 @@ class Layout:
             is_alike = lengths(points - images) < 2 * flesh.depths_at(points).clip(flesh.size) + 0.05 * length
             means = (points + images) / 2
             if is_alike.all():
-                self._twins |= {chain.handle: twin.handle, twin.handle: chain.handle}
+                self.twin_limbs |= {chain.name: twin.name, twin.name: chain.name}
                 chain.move_to(means)
                 twin.move_to(self.mirror.mirrored(means))
         if SPINE in named:
@@ -71,9 +71,11 @@ class Layout:
 
     def symmetric_ball(self, name: str, balls: dict[str, tuple[np.ndarray, float]]) -> tuple[np.ndarray, float]:
         """The mean of a handle's centre and its twin's image, and the lesser radius, if their limbs are symmetric."""
-        if self.mirror is None or name not in self._twins:
+        handles = {chain.name: chain.handle for chain in self.chains}
+        twins = {handles[one]: handles[other] for one, other in self.twin_limbs.items()}
+        if self.mirror is None or name not in twins:
             return balls[name]
-        (center, radius), (other, other_radius) = balls[name], balls[self._twins[name]]
+        (center, radius), (other, other_radius) = balls[name], balls[twins[name]]
         return (center + self.mirror.mirrored(other)) / 2, min(radius, other_radius)
 
 

@@ -106,7 +106,7 @@ def trunk_center(voxels: Voxels, depths: np.ndarray) -> np.ndarray:
     scores = depths - _CENTRING * lengths(voxels.centers - voxels.centers.mean(axis=0))
     best = voxels.centers[scores > scores.max() - voxels.size]
     # The mean of the best, so that a symmetric shape gets its pin in the middle. A ring has them all around.
-    return best[lengths(best - voxels.centers[scores.argmax()]) <= max(depths.max(), 0)].mean(axis=0)
+    return best[lengths(best - voxels.centers[scores.argmax()]) <= depths.max()].mean(axis=0)
 
 
 def _saddles(neighbours: np.ndarray, heights: np.ndarray, basins: np.ndarray) -> list[tuple[float, int, int]]:

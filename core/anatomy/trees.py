@@ -1,7 +1,10 @@
 """Numbered limbs for any shape that has long parts: a spider, a bird, a hand, a snake, a lamp."""
 
+from itertools import pairwise
+
 import numpy as np
 
+from ..errors import InputError
 from ..shape.mesh import lengths, unit
 from .extremities import Extremity
 from .flesh import Flesh
@@ -13,7 +16,8 @@ from .stance import Given, X, Y, Z, detail, facing, usual_front
 
 _SHORTEST = 0.15  # of the longest line
 _SLENDER, _NARROW = 2.5, 1.2  # a limb is this many times as long as it is thick, and as it is wide
-_SERPENT = 10  # thicknesses, from which a shape without a trunk is a chain
+_SERPENT = 7  # widths, from which a shape without branches is one chain
+_BULB = 1.8  # times as wide as that chain: a head, a base or a shade
 _MOST_BONES, _MOST_CORNERS = 12, 3
 _CORNER = np.cos(np.radians(25))
 
@@ -21,55 +25,79 @@ _CORNER = np.cos(np.radians(25))
 def tree(flesh: Flesh, lines: list[Extremity], mirror: Plane | None, given: Given, insist: bool) -> Layout:
     """Limbless if no part is long enough, unless the caller `insist`s."""
     longest = max((line.length for line in lines), default=0)
-    long = [line for line in lines if line.free > _SHORTEST * longest and _has_end(line)]
+    long = [line for line in lines if line.free > _SHORTEST * longest and _has_end(line) and _is_in_mesh(line)]
     limbs = [line for line in long if _is_slender(line)] or long * insist
     up, front, doubts = _stance(flesh, limbs, mirror, given)
-    if _is_rod(long):
-        chains = _serpent(long, up, front, insist)
-        return Layout(
-            TREE if chains else LIMBLESS, up, front, mirror, chains, {TRUNK: chains[0].points[0]} if chains else {}, []
-        )
-    if not limbs:
+    if mirror is not None and abs(mirror.normal @ up) > 0.7:
+        mirror = None
+    if rod := _rod(long, limbs, up + 0.3 * front):
+        return Layout(TREE, up, front, mirror, [rod[0]], {TRUNK: rod[1]}, [])
+    if not insist and (not limbs or _is_bar(long)):
         return Layout(LIMBLESS, up, front, mirror, [], {}, [])
+    if not limbs:
+        raise InputError("Nothing sticks out of the mesh, so it cannot be a tree. Choose limbless as its kind.")
     chains = limb_chains(limbs, mirror, up, front, TRUNK)
     has_sides = any(chain.name.endswith(".L") for chain in chains)
     roots = [chain.points[0] for chain in chains]
-    hub = flesh.points[(flesh.depths - 0.7 * lengths(flesh.points - np.mean(roots, axis=0))).argmax()]
+    hub = flesh.points[(flesh.depths - 0.45 * lengths(flesh.points - np.mean(roots, axis=0))).argmax()]
     return Layout(
         TREE, up, front, mirror, chains, {TRUNK: hub if len(roots) > 2 else lines[0].points[-1]}, doubts * has_sides
     )
 
 
 def _is_slender(line: Extremity) -> bool:
-    return line.root(line.free) > max(_SLENDER, _NARROW * line.flatness) * 2 * line.thickness
+    length = line.root(line.free)
+    return length > max(_SLENDER, _NARROW * line.flatness) * 2 * line.thickness and not _is_in_sheet(line, length)
+
+
+def _is_in_sheet(line: Extremity, length: float) -> bool:
+    """Rays soon leave a sheet that lies aslant, so its width is taken from the spread of its voxels."""
+    offsets = line.flesh.points - line.at(length / 2)
+    near = offsets[lengths(offsets) < length / 4 + 2 * line.flesh.size]
+    thinnest, middle, longest = np.linalg.eigvalsh(near.T @ near)
+    return bool(line.thickness < 1.5 * line.flesh.size and middle > max(0.6 * longest, 10 * thinnest))
+
+
+def _is_in_mesh(line: Extremity) -> bool:
+    """The voxels also bridge the air between loose parts."""
+    places = np.linspace(0.1, 0.9, 7) * line.free
+    gaps = line.flesh.body.closest(line.at(places)).distance - line.depth(places)
+    return bool(np.median(gaps) < 2 * line.flesh.size)
 
 
 def _has_end(line: Extremity) -> bool:
     """The farthest point of a ring has as much flesh ahead of it as behind."""
-    reach = min(6 * line.thickness, line.free / 2)
+    reach = min(3.5 * line.thickness + line.flesh.size, line.free / 2)
     offsets = line.flesh.points - line.tip
     along = offsets[lengths(offsets) < reach] @ line.heading(reach / 2, reach)
     return bool(along.mean() > 0.2 * reach)
 
 
-def _is_rod(lines: list[Extremity]) -> bool:
+def _is_bar(lines: list[Extremity]) -> bool:
     """Whether nothing branches off, and there is no trunk that is much thicker than the rest."""
-    if not 1 <= len(lines) <= 2 or lines[-1].free < 0.6 * lines[-1].length:
-        return False
     depths = np.concatenate([line.depths for line in lines])
-    return bool(depths.max() < 2.2 * np.quantile(depths, 0.65))
+    return len(lines) <= 2 and bool(depths.max() < 2 * np.quantile(depths, 0.65))
 
 
-def _serpent(lines: list[Extremity], up: np.ndarray, front: np.ndarray, insist: bool) -> list[Chain]:
-    """One chain from end to end, if it is long enough. It starts at the lower end, or else at the hind one."""
-    whole = Line(np.concatenate([line.centered.points[:: 1 - 2 * number] for number, line in enumerate(lines)]))
-    thickness = 2 * float(np.quantile(np.concatenate([line.depths for line in lines]), 0.8))
-    if whole.length < max(_SERPENT, 4 * lines[0].flatness) * thickness and not insist:
-        return []
-    if (whole.points[-1] - whole.points[0]) @ (up + 0.3 * front) < 0:
-        whole = Line(whole.points[::-1])
-    line = Line(whole.between(min(thickness, 0.1 * whole.length), whole.length))
-    return [_chain(line, _joints(line, thickness, _MOST_BONES), 1, "", "")]
+def _rod(lines: list[Extremity], limbs: list[Extremity], onwards: np.ndarray) -> tuple[Chain, np.ndarray] | None:
+    """The one chain of a snake or a lamp, which runs `onwards` between its thick ends, and the centre of the first."""
+    halves = [line for line in lines[:2] if line.free > 0.6 * line.length]
+    if not halves or set(limbs) - set(halves) or _is_in_sheet(halves[0], halves[0].free):
+        return None
+    points = np.concatenate([line.centered.points[::way] for line, way in zip(halves, (1, -1), strict=False)])
+    widths = np.concatenate([line.widths[::way] for line, way in zip(halves, (1, -1), strict=False)])
+    if (points[-1] - points[0]) @ onwards < 0:
+        points, widths = points[::-1], widths[::-1]
+    whole, width = Line(points), float(np.median(widths))
+    breaks = np.concatenate([[0], whole.places[widths > _BULB * width], [whole.length]])
+    start, end = breaks[np.diff(breaks).argmax() :][:2]
+    if end - start < max(_SERPENT * width, _SERPENT * lines[0].flatness * lines[0].thickness, whole.length / 2):
+        return None
+    start, end = max(start, width), min(end, whole.length - 1.5 * width)
+    flesh = lines[0].flesh
+    is_base = (lengths(flesh.points - whole.at(start)) < 1.5 * start) & ((flesh.points - whole.at(start)) @ onwards < 0)
+    base = flesh.inside(flesh.points[is_base].mean(axis=0)) if is_base.any() else whole.at(start)
+    return _chain(Line(whole.between(start, end)), points[-1], width, _MOST_BONES, "1", ""), base
 
 
 def limb_chains(
@@ -86,13 +114,12 @@ def limb_chains(
         if mirror is not None and (twin := _twin(group[0], left, mirror)):
             left.remove(twin)
             group = sorted([*group, twin], key=lambda line: -line.tip @ np.cross(up, front))
-        count = None
         for line, side in zip(group, (".L", ".R") if len(group) == 2 else ("",), strict=True):
-            way = Line(line.centered.between(line.root(line.free), 0))
-            joints = _joints(way, 2 * line.thickness * np.sqrt(line.flatness), _MOST_BONES // 2, count)
-            stands = line.tip @ up < heights.min() + 0.1 * np.ptp(heights)
-            chains.append(_chain(way, joints, number, side, "" if stands else trunk))
-            count = len(joints) - 1
+            start, width = line.root(line.free), 2 * line.thickness * np.sqrt(line.flatness)
+            way = Line(line.centered.between(start, np.clip(1.5 * width, 0.08 * start, 0.25 * start)))
+            follows = "" if line.tip @ up < heights.min() + 0.1 * np.ptp(heights) else trunk
+            twin_chain = chains[-1] if side == ".R" else None
+            chains.append(_chain(way, line.tip, width, _MOST_BONES // 2, f"{number}{side}", follows, twin_chain))
     return chains
 
 
@@ -104,28 +131,22 @@ def _twin(line: Extremity, others: list[Extremity], mirror: Plane) -> Extremity 
     return twin if twin and miss(twin) < min(0.3 * line.free, abs(float(mirror.heights(line.tip)))) else None
 
 
-def _joints(line: Line, thickness: float, most: int, count: int | None = None) -> np.ndarray:
-    """At the corners of a limb that has a few, or else evenly spaced. The end is left for the handle to hold."""
-    end = np.clip(line.length - 1.5 * thickness, 0.75 * line.length, 0.92 * line.length)
-    line = Line(line.between(0, end))
-    if count is None:
-        fits = (bones for bones in range(1, _MOST_CORNERS + 2) if line.stray(line.bones(bones)) < 0.5 * thickness)
-        count = next(fits, 1)
-        count = count if count > 1 else int(np.clip(round(end / thickness / 2), 2, most))
-    return line.bones(count)
-
-
-def _chain(line: Line, points: np.ndarray, number: int, side: str, follows: str) -> Chain:
-    """A joint at a clear corner is a hinge."""
-    names = [f"limb {number}.{place}{side}" for place in range(1, len(points) + 1)]
-    headings = unit(np.diff(points, axis=0))
-    apexes = {
-        name: before - after
-        for name, before, after in zip(names[1:], headings, headings[1:], strict=False)
-        if before @ after < _CORNER
-    }
-    joints = dict(zip(names, points, strict=True))
-    return Chain(f"Limb {number}{side}", joints, line.points[-1], f"Tip {number}{side}", follows, apexes)
+def _chain(
+    line: Line, tip: np.ndarray, width: float, most: int, label: str, follows: str, twin: Chain | None = None
+) -> Chain:
+    """With hinges at its corners if it has a few, or else with evenly spaced ball joints. It is like its `twin`."""
+    if twin is None:
+        fits = (count for count in range(1, _MOST_CORNERS + 2) if line.stray(line.bones(count)) < 0.5 * width)
+        is_jointed = (count := next(fits, 1)) > 1
+        count = count if is_jointed else int(np.clip(round(line.length / width / 2), 2, most))
+    else:
+        is_jointed, count = bool(twin.apexes), len(twin.joints) - 1
+    number, dot, side = label.partition(".")
+    joints = {f"limb {number}.{place}{dot}{side}": point for place, point in enumerate(line.bones(count), 1)}
+    headings = pairwise(unit(np.diff(list(joints.values()), axis=0)))
+    corners = zip(list(joints)[1:], headings, strict=False)
+    apexes = {name: before - after for name, (before, after) in corners if is_jointed and before @ after < _CORNER}
+    return Chain(f"Limb {label}", joints, tip, f"Tip {label}", follows, apexes)
 
 
 def _stance(
@@ -136,7 +157,7 @@ def _stance(
     def footing(up: np.ndarray) -> float:
         heights = flesh.points @ up
         feet = sum(line.tip @ up < heights.min() + 0.1 * np.ptp(heights) for line in limbs)
-        across = [axis for axis in (given.front, mirror and mirror.normal) if axis is not None]
+        across = [axis for axis in (given.front, mirror.normal if mirror and limbs[2:] else None) if axis is not None]
         sole = np.mean(heights < heights.min() + 2 * flesh.size) * np.ptp(heights) / (2 * flesh.size)
         return feet * (feet > 2) + 2 * (sole > 2) + 0.5 * up[1] - 100 * sum(abs(up @ axis) > 0.7 for axis in across)
 

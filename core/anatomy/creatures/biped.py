@@ -12,13 +12,13 @@ from .hypotheses import Hypothesis
 from .outline import Outline
 
 # The upper bone's share of both long ones, and the hand's or foot's share of all, each with its slack.
-_UPPER_ARM, _THIGH, _HAND, _FOOT = (0.51, 0.04), (0.49, 0.04), (0.28, 0.04), (0.14, 0.04)
+_UPPER_ARM, _THIGH, _HAND, _FOOT = (0.51, 0.04), (0.49, 0.04), (0.29, 0.045), (0.14, 0.04)
 _CHEST = 0.72  # of the way from the hips to the shoulders
 _SHOULDERS = 0.2  # of the span of the arms
 _NECK = 0.17  # of the trunk: from the shoulders up to the middle of the neck
 _COLLAR = 0.2  # of the way from the breastbone to the shoulder
 # Under a skirt the hips are where the trunk is no longer than this share of an arm, if legs can be that long.
-_LONGEST_TRUNK, _HIGHEST_HIPS = 0.85, 0.58
+_LONGEST_TRUNK, _HIGHEST_HIPS = 0.7, 0.64
 
 
 def biped(found: Hypothesis, given: Given, held: np.ndarray) -> Layout:
@@ -27,7 +27,7 @@ def biped(found: Hypothesis, given: Given, held: np.ndarray) -> Layout:
     up = squared(found.up, normal) if given.up is None else given.up
     ahead = unit(np.cross(normal, up))
     outline = Outline(flesh, found.plane, up)
-    notch = outline.notch(found.arms.root @ up - 1.5 * found.arms.thickness)
+    notch = outline.neck_above(found.arms)
     arms = _arms(found, outline, notch)
     top = (arms[0].points[0] + arms[1].points[0]) / 2
     legs = _legs(found, up, top, (arms[0].length + arms[1].length) / 2)
@@ -133,7 +133,8 @@ def _legs(found: Hypothesis, up: np.ndarray, top: np.ndarray, arm: float) -> lis
     thigh = np.mean([flesh.radius(line.at(0.8 * line.length), up) for line in pair.lines])
     crotch = pair.fork @ up - _to_crotch(flesh, pair.fork, up, pair.fork @ up - ground)
     under_skirt = min(top @ up - _LONGEST_TRUNK * arm, ground + _HIGHEST_HIPS * (top @ up - ground))
-    level = min(max(crotch + 0.75 * thigh, under_skirt), ground + 0.8 * (top @ up - ground))
+    level = min(crotch + 0.75 * thigh, ground + 0.8 * (top @ up - ground))
+    level = np.interp((under_skirt - level) / (top @ up - ground), [0.04, 0.12], [level, under_skirt])
     hips = []
     for line in pair.lines:
         start = line.at(0.85 * line.length)

@@ -20,7 +20,10 @@ class Outline:
         self._heights, self._aside = flesh.points @ self.up, plane.heights(flesh.points)
         self.ground, self.height = float(self._heights.min()), float(np.ptp(self._heights))
 
-    def notch(self, above: float) -> float | None:
+    def neck_above(self, arms: Pair) -> float | None:
+        return self._notch(arms.root @ self.up - 1.5 * arms.thickness)
+
+    def _notch(self, above: float) -> float | None:
         """The height of the lowest clear neck above that one. A hat's brim or a cape is too thin to count."""
         is_above = (self._heights > above) & (self.flesh.depths > self.flesh.size)
         if not is_above.any():
@@ -38,15 +41,14 @@ class Outline:
 
 
 class Statue(Outline):
-    """With the usual proportions below its neck, which is looked for above the arms if their `root` is known."""
+    """With the usual proportions below its neck, which is looked for above its `arms` if those are known."""
 
-    def __init__(self, flesh: Flesh, plane: Plane, up: np.ndarray, root: np.ndarray | None = None) -> None:
+    def __init__(self, flesh: Flesh, plane: Plane, up: np.ndarray, arms: Pair | None = None) -> None:
         super().__init__(flesh, plane, up)
         # Under a small head, what looks like a neck halfway up is the waist.
         is_slim = flesh.depths[self._heights >= self.ground + 0.7 * self.height].max(initial=0) < 0.11 * self.height
-        self.neck = self.notch(
-            self.ground + (0.7 if is_slim else 0.4) * self.height if root is None else root @ self.up
-        )
+        lowest = self.ground + (0.7 if is_slim else 0.4) * self.height
+        self.neck = self._notch(lowest) if arms is None else self.neck_above(arms)
 
     @property
     def breadth(self) -> float:

@@ -18,7 +18,7 @@ _TRUNK = 0.55  # of its greatest depth
 _LONG_FOOT = 4  # radii from the hock to the toes, beyond which the paw gets a joint
 
 
-def quadruped(found: Hypothesis, given: Given, held: np.ndarray) -> Layout:
+def quadruped(found: Hypothesis, given: Given) -> Layout:
     flesh, normal = found.flesh, found.plane.normal
     up = squared(found.up, normal) if given.up is None else given.up
     ahead = unit(np.cross(normal, up))
@@ -34,15 +34,15 @@ def quadruped(found: Hypothesis, given: Given, held: np.ndarray) -> Layout:
 
     chains = [spine, _neck(found, chest, front)]
     for side, line in parts.left_first(fore, left):
-        shoulder = withers.root(line, _SHOULDER)
-        leg = _leg(shoulder, line, up)
-        elbow, wrist = _elbow_and_wrist(leg)
+        shoulder = withers.root(line, _SHOULDER, left)
+        leg = _leg(shoulder, line)
+        elbow, wrist = _elbow_and_wrist(leg, fore.thickness)
         joints = {f"shoulder{side}": shoulder, f"elbow{side}": elbow, f"wrist{side}": wrist}
         chains.append(
             Chain(f"Front Leg{side}", joints, leg.points[-1], f"Front Foot{side}", "", {f"elbow{side}": -front})
         )
     for side, line in parts.left_first(hind, left):
-        chains.append(_hind_leg(flesh, side, _leg(rump.root(line, _HIP), line, up), up, front))
+        chains.append(_hind_leg(flesh, side, _leg(rump.root(line, _HIP, left), line), front))
     chains += parts.tail(found, pelvis, chest, front) + parts.wings(found, chest, trunk, front)
     return Layout(QUADRUPED, up, front, found.mirror, chains, {PELVIS: pelvis, CHEST: chest}, doubts)
 
@@ -68,23 +68,20 @@ class _Section:
     def at(self, share: float) -> np.ndarray:
         return self._belly + share * self._height * self._up
 
-    def root(self, leg: Line, share: float) -> np.ndarray:
-        center, aside = self.at(share), rejection(leg.points[-1] - self._middle, self._up)
+    def root(self, leg: Line, share: float, normal: np.ndarray) -> np.ndarray:
+        center, aside = self.at(share), normal * ((leg.points[-1] - self._middle) @ normal)
         room = self._flesh.reaches(center, unit(aside), 2 * lengths(aside))
         return self._flesh.inside(center + unit(aside) * min(lengths(aside), 0.65 * room))
 
 
-def _leg(root: np.ndarray, line: Line, up: np.ndarray) -> Line:
+def _leg(root: np.ndarray, line: Line) -> Line:
     return Line(np.array([root, *line.between(0.92 * line.length, 0)]))
 
 
-def _elbow_and_wrist(leg: Line) -> np.ndarray:
-    """A paw that reaches forwards has its wrist just above it. A hoof's is nearly halfway up the leg."""
+def _elbow_and_wrist(leg: Line, thickness: float) -> np.ndarray:
+    """The wrist is just above a paw, but far up a leg that is as slender as a hoofed runner's."""
     length = _without_toes(leg)
-    toes = lengths(
-        rejection(leg.points[-1] - leg.at(0.7 * leg.length), leg.heading(0.45 * leg.length, 0.7 * leg.length))
-    )
-    return leg.at(length * np.array([0.32, np.interp(toes / length, [0.1, 0.16], [0.64, 0.8])]))
+    return leg.at(length * np.array([0.32, np.interp(length / thickness, [26, 34], [0.8, 0.62])]))
 
 
 def _without_toes(leg: Line) -> float:
@@ -92,7 +89,7 @@ def _without_toes(leg: Line) -> float:
     return leg.length - 0.15 * leg.length + abs(last @ leg.heading(0.85 * leg.length, 0.6 * leg.length))
 
 
-def _hind_leg(flesh: Flesh, side: str, leg: Line, up: np.ndarray, front: np.ndarray) -> Chain:
+def _hind_leg(flesh: Flesh, side: str, leg: Line, front: np.ndarray) -> Chain:
     """The hock is the corner that points backwards."""
     length = _without_toes(leg)
     knee, paw = leg.at(0.32 * length), leg.at(0.9 * length)
