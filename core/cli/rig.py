@@ -36,20 +36,20 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
         raise InputError(f"{arguments.mesh} is skinned already. Give --replace to drop its bones and weights.")
     marks = load_marks(handles, len(mesh.vertices)) if handles else {}
     console.note(f"Read {len(mesh.vertices):,} vertices, {len(mesh.triangles):,} triangles")
+
+    from ..posing.pose_input import PoseInput
+    from ..weights.skinning import lightened, weights_for
+
+    console.progress("Making the bones", 0.0)
+    figure = PoseInput.of(mesh.vertices, mesh.triangles, None, **marks)
+    surface = lightened(figure)
     if not limbs:
-        console.progress("Finding the skeleton", 0.0)
-        found = find_skeleton(mesh.vertices, mesh.triangles, **options)
+        found = find_skeleton(*surface, **options)
         for doubt in found.doubts:
             console.note(f"Warning: {doubt}")
         if not (limbs := found.limbs):
             raise InputError(f"No limbs were found in {arguments.mesh}. Give --kind tree, or a handle file with limbs.")
-
-    from ..posing.pose_input import PoseInput
-    from ..weights.skinning import weights_for
-
-    console.progress("Making the bones", 0.0)
-    figure = PoseInput.of(mesh.vertices, mesh.triangles, None, **marks)
-    armature = build_armature(Body(figure.vertices, figure.triangles), limbs)
+    armature = build_armature(Body(*surface), limbs)
     write_skinned(arguments.output, mesh, Skin(armature, *weights_for(figure, armature.handles, console.progress)))
     console.note(f"Wrote {arguments.output}")
     console.result(f"bones  {', '.join(armature.names)}")

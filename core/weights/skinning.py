@@ -8,13 +8,16 @@ from scipy import sparse
 from .. import limits
 from ..binding.parting import Marks, part_shells
 from ..binding.refinement import refine_for
+from ..body import extent
 from ..body.body import Body
 from ..errors import InputError
 from ..handles import Handle
 from ..posing.pose_input import PoseInput
 from ..progress import Progress, silent
 from ..rigging.bones import fit_bones
+from ..shape.frame import Frame
 from ..shape.mesh import chunks, sum_by
+from ..shape.proxy import make_proxy
 from ..shape.sampler import Sampler
 from ..shape.welding import cell_keys
 from ..shells.rigidity import NO_LEADER, Rigidity
@@ -25,6 +28,7 @@ from .symmetry import symmetrized
 
 INFLUENCES = 4
 _STAGE = "Weighting"
+_LIGHT_POINTS = 100_000
 _FAINT = 0.012  # a bone's reach ends at this weight
 _SEAM, _ALIKE = 1e-5, 0.4  # its width in the engine's frame, and the weight that its two sides have in common
 _ONE_BONE = 0.7  # a small shell with this much of one bone takes no other
@@ -59,11 +63,20 @@ def skin_weights(
     ends, ancestors = _checked_bones(bones, parents)
     progress = progress or silent
     progress("Fitting the bones", 0.0)
-    fit = fit_bones(Body(figure.vertices, figure.triangles), list(map(str, range(len(ends)))), ends, ancestors)
+    fit = fit_bones(Body(*lightened(figure)), list(map(str, range(len(ends)))), ends, ancestors)
     if not fit.pins:
         raise InputError("No bone lies inside the mesh. Give the bones in the mesh's own coordinates.")
     found = weights_for(figure, list(fit.pins.values()), progress)
     return SkinWeights(np.array(fit.rows, np.int32)[found.bones], found.weights)
+
+
+def lightened(figure: PoseInput) -> tuple[np.ndarray, np.ndarray]:
+    """Vertices and triangles to place bones in. Millions of them would only take longer."""
+    if len(figure.triangles) < 8 * _LIGHT_POINTS:
+        return figure.vertices, figure.triangles
+    frame = Frame.around(extent.main_box(figure.vertices, figure.triangles))
+    proxy = make_proxy(frame.into(figure.vertices), figure.triangles, _LIGHT_POINTS)
+    return frame.out_of(proxy.points), proxy.triangles
 
 
 def weights_for(figure: PoseInput, bones: list[Handle], progress: Progress) -> SkinWeights:
