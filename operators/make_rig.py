@@ -1,16 +1,19 @@
 # mypy: disable-error-code="valid-type"
 """Leaving with an armature and weights."""
 
+from contextlib import suppress
 from typing import Any
 
 import bpy
 
+from ..core.errors import ImplicitArapError
 from ..core.progress import Progress
 from ..scene import live, undo
 from ..scene.engine.activity import Steps
 from ..scene.figure import selection
+from ..scene.figure.figure import Figure
 from ..scene.skinning import groups
-from ..scene.skinning.request import RigRequest
+from ..scene.skinning.request import RigRequest, require_unskinned
 from .grabbing import has_tool
 from .running import Running
 
@@ -32,9 +35,8 @@ class IMPLICIT_ARAP_OT_make_rig(Running, bpy.types.Operator):
         return super().refusal(context) or ("Switch to Object Mode first" if is_editing else None)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        objects = selection.chosen_meshes(context) if selection.lead_mesh(context) else []
-        if not self.replace and (found := groups.first_weighted(objects, groups.bone_names(objects))):
-            context.window_manager.popup_menu(_draw_question, title=f"{found[0]} has weights already", icon="QUESTION")
+        if not self.replace and (name := _weighted_mesh(context)):
+            context.window_manager.popup_menu(_draw_question, title=f"{name} has weights already", icon="QUESTION")
             return {"CANCELLED"}
         return super().invoke(context, event)
 
@@ -53,6 +55,16 @@ class IMPLICIT_ARAP_OT_make_rig(Running, bpy.types.Operator):
         for caveat in request.caveats:
             self.report({"WARNING"}, caveat)
         return said
+
+
+def _weighted_mesh(context: bpy.types.Context) -> str | None:
+    """The name of one whose weights would go. None also if the click is going to be refused anyway."""
+    with suppress(ImplicitArapError):
+        objects = selection.posable_meshes(context)
+        if found := groups.first_weighted(objects, groups.bone_names(objects)):
+            require_unskinned(Figure(objects))
+            return found[0]
+    return None
 
 
 def _draw_question(menu: Any, context: bpy.types.Context) -> None:

@@ -5,7 +5,7 @@ import bpy
 from ..core.process.jobs import Job, duration
 from ..operators import joints, placing
 from ..scene import live
-from ..scene.figure import selection
+from ..scene.figure import attachments, selection
 from ..scene.handles import bindings
 from ..scene.live.session import Session
 from ..scene.poses import library, records
@@ -50,6 +50,8 @@ def next_step(context: bpy.types.Context, objects: list[bpy.types.Object]) -> st
     if selection.armature_of(objects[0]):
         then = "and the mesh follows" if live.current else "then click Deform or Live"
         return None if has_pose else f"Pose the bones in Pose Mode, {then}."
+    if not bound and attachments.skinning(objects[0]):
+        return "It has bones and weights, and can be exported. Use Armature poses it with volume."
     if not bound:
         return "Click Auto Skeleton, or drag the mesh with the Pose tool."
     if (record := records.find(library.chosen(objects[0]))) and record.is_preview:

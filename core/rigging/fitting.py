@@ -17,6 +17,8 @@ _ROOT_INSIDE = 0.7  # of its length: with less in the flesh, a first bone that s
 _END = 0.35  # of its parent's length: the most flesh beyond a bone that only marks an end
 _SEED = 1e-3  # of its parent's length: a leaf without a true tail starts to grow from this
 _THIN, _THICK = 1.0, 4.0  # in a bone's lengths: the part that it may lie beside, and if it leads to other bones
+_ON_SKIN = 0.1  # of the flesh that a leaf would take: with less over its head, it keeps a true tail
+_AGREES = np.cos(np.radians(60))
 _MUCH_MORE = 0.3  # of a bone's length
 
 
@@ -51,6 +53,7 @@ class Fitting:
         self._body, self._ends, self._parents = body, ends, parents
         self._heads, self._hints = ends[:, 0], ends[:, 1] - ends[:, 0]
         self._is_inside = body.contains(self._heads)
+        self._gaps = body.closest(self._heads).distance
         self._is_sure = np.array([choices.get(row, False) for row in range(len(ends))])
         self._weighted = _weighted_flesh(body, weights, self._heads)
         if self._weighted is not None:
@@ -79,7 +82,7 @@ class Fitting:
             self._leave_out(flags, reason)
             kept[flags & ~self._is_sure] = False
 
-        gaps = np.where(self._is_inside, 0, body.closest(heads).distance)
+        gaps = self._gaps * ~self._is_inside
         is_leaf = ~np.isin(np.arange(len(heads)), parents)
         steps = lengths(heads - heads[parents]) * (parents >= 0)
         np.maximum.at(steps, parents[parents >= 0], steps[parents >= 0])  # to its parent or to a child
@@ -127,6 +130,9 @@ class Fitting:
             ways[row] = flesh.way(self._hints[row])
             if is_real[row] and is_aside[row] and ways[row] @ self._hints[row] < 0:
                 ways[row] = self._hints[row]  # it has claimed limbs that have no bones
+            if tree.has_true_tails and self._digs_in(row, ways[row]):
+                ways[row] = self._hints[row]
+                continue
             if self._is_sure[row] or is_real[row] or not _is_cap(flesh, steps[row]):
                 continue
             if len(tree.children[self._parents[row]]) == 1 and tree.kept[row]:
@@ -134,6 +140,13 @@ class Fitting:
             elif not ways[row].any():
                 self.reasons[int(row)] = Reason.SKIN if tree.kept[row] else Reason.OUTSIDE
         return np.where(ways.any(axis=1, keepdims=True), ways, self._hints)
+
+    def _digs_in(self, row: int, way: np.ndarray) -> bool:
+        """Whether a leaf on the skin would turn from its tail and grow deep, as a brow's into the skull."""
+        depth, hint = self._gaps[row] * self._is_inside[row], self._hints[row]
+        if depth >= _ON_SKIN * lengths(way) or unit(way) @ unit(hint) > _AGREES:
+            return False
+        return bool(self._body.closest(self._heads[[row]] + way / 2).distance[0] > lengths(hint) / 2)
 
     def _place(self, ways: np.ndarray) -> None:
         self._leave_out(~ways.any(axis=1), Reason.TWIN)
@@ -158,6 +171,8 @@ class Fitting:
                 moved = survey.beside(number, _THICK if leads_on[row] else _THIN, rivals)
                 if moved and (pin is None or moved.share > pin.share + _MUCH_MORE):
                     pin = moved
+            if pin is None and self._is_inside[row] and self._hints[row].any():  # its children are across a gap
+                pin = Survey(self._body, self._heads[[row]], self._hints[[row]]).in_place(0)
             if pin is None and self._is_sure[row]:
                 pin = survey.nearest(number)
             if pin:

@@ -8,6 +8,7 @@ from ..poses import baked_keys
 
 NAME = "Corrective"
 _MOST_CHANNELS = 8  # what fits into an expression
+_NOISE = 1e-4  # of a mesh's size
 _TURNED = 0.02  # of a quaternion's part
 
 
@@ -16,6 +17,8 @@ def write(objects: list[bpy.types.Object], rig: bpy.types.Object, offsets: list[
     name, channels = shape_keys.unused_name(objects, NAME, reuse_pose=True), _most_turned(rig)
     for obj, moved in zip(objects, offsets, strict=True):
         baked_keys.remove_keys(obj, [key for key in shape_keys.poses(obj) if key.name == name])
+        if obj != objects[0] and np.abs(moved).max() < _NOISE * np.ptp(shape_keys.basis(obj), axis=0).max():
+            continue  # such as a helmet
         key = shape_keys.write(obj, name, moved)
         obj.active_shape_key_index = 0
         if channels:

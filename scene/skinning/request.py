@@ -40,7 +40,7 @@ class RigRequest:
         self._rig, self._built = selection.armature_of(figure.lead), None
         self._bindings, self._shown = bindings.stored(objects), figure.shown()
         self._frames = animation.moving_range(controls.movers(objects), figure.lead, context.scene)
-        _require_unskinned(figure)
+        require_unskinned(figure)
         self._replaced = groups.bone_names(objects)
         if not may_replace:
             _require_no_weights(objects, self._replaced)
@@ -166,7 +166,7 @@ class RigRequest:
         return figure.offsets(figure.vertices + blending.offsets_before(missed, *self._skin, motions))
 
 
-def _require_unskinned(figure: Figure) -> None:
+def require_unskinned(figure: Figure) -> None:
     for part in figure.parts:
         if part.skin:
             rig = getattr(skins.armature(part.object), "name", "")

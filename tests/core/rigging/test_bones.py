@@ -146,6 +146,18 @@ def test_a_head_does_not_grow_into_limbs_that_have_no_bones(tails):
     assert fitted(person(), rig, tails).pins["head"].bone == pytest.approx(np.array(PERSON["head"][:2]), abs=0.09)
 
 
+def test_a_brow_does_not_grow_into_the_skull():
+    brow = {"brow": ((0, 1.8, 0.097), (0.04, 1.8, 0.088), "chest")}
+    fit = fitted(person(), PERSON | brow)
+    assert "brow" in fit.left_out or gaps(fit.pins["brow"].bone, np.array([brow["brow"][:2]])).max() < 0.02
+
+
+def test_a_bone_whose_child_is_far_across_a_gap_lies_where_its_tail_says():
+    far = {"lower": ((30, 0, 0), (30, 0, 0.9), "upper")}
+    fit = fitted(joined(ARM, moved(ARM, (30, 0, 0))), ARM_BONES | far)
+    assert fit.pins["upper"].bone == pytest.approx(np.array(ARM_BONES["upper"][:2]))
+
+
 def test_a_hand_does_not_grow_into_a_helmet_near_it():
     body, rig = person(), PERSON | {"handL": ((0.72, 1.4, 0), (0.8, 1.4, 0), "armL")}
     body = joined((body.vertices, body.triangles), moved(shapes.sphere(0.62, 6), (0, 2.1, 0)))

@@ -90,12 +90,11 @@ class GltfSource(Source):
                 primitive["attributes"] = {k: v for k, v in old if not k.startswith(("JOINTS_", "WEIGHTS_"))} | added
         for primitives in (primitives_of(gltf, node) for node in nodes):
             primitives[:] = [each for each in primitives if "POSITION" in each["attributes"]]
-        add_skin(gltf, skin.armature, offset, [detach_mesh(gltf, node) for node in nodes])
-        with _as_damage():
-            if cut := drop_idle_nodes(gltf):
-                warn(
-                    f"{cut} of its clips moved old bones or nodes, and lose that motion. Retarget it to the new bones."
-                )
+        with _as_damage():  # reading has not looked at the animations, or at the other scenes
+            add_skin(gltf, skin.armature, offset, [detach_mesh(gltf, node) for node in nodes])
+            cut = drop_idle_nodes(gltf)
+        if cut:
+            warn(f"{cut} of its clips moved old bones or nodes, and lose that motion. Retarget it to the new bones.")
         drop_unused_links(gltf)
         relink_files(gltf.document, self._folder, destination.parent)
         return serialized(gltf, destination.suffix.lower())
