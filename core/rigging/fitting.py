@@ -142,11 +142,10 @@ class Fitting:
         return np.where(ways.any(axis=1, keepdims=True), ways, self._hints)
 
     def _digs_in(self, row: int, way: np.ndarray) -> bool:
-        """Whether a leaf on the skin would turn from its tail and grow deep, as a brow's into the skull."""
+        """Whether a leaf on the skin would turn from its tail and grow far, as a brow's into the skull."""
         depth, hint = self._gaps[row] * self._is_inside[row], self._hints[row]
-        if depth >= _ON_SKIN * lengths(way) or unit(way) @ unit(hint) > _AGREES:
-            return False
-        return bool(self._body.closest(self._heads[[row]] + way / 2).distance[0] > lengths(hint) / 2)
+        has_grown = lengths(way) > max(depth / _ON_SKIN, 2 * lengths(hint))
+        return bool(has_grown and unit(way) @ unit(hint) < _AGREES)
 
     def _place(self, ways: np.ndarray) -> None:
         self._leave_out(~ways.any(axis=1), Reason.TWIN)
