@@ -18,6 +18,7 @@ from .holding import held_vertices, in_ball
 from .refinement import framed
 
 _MOST = 0.5  # of a shell. The one handle that holds so much of it leads it
+_NEARLY_ALL = 0.75
 _AIMED_AT = 0.25  # of what a handle holds. With so much on a shell that it does not lead, it is meant to bend that
 _TIP_LENGTH, _TIP_REACH = 2.5, 8.0  # of a hand at least, and to its handle at most, in radii of the wrist
 _ROOT_REACH, _LIMB_WIDTH = 5.0, 1.5  # the flesh that a limb grows from is between these radii of it
@@ -110,6 +111,11 @@ class _Holds:
         known = np.select([leads & ~is_soft, is_soft & has_handle], [len(ends) + holders, len(numbered) - 1], NO_BONE)
         given = Given(known, is_soft, is_marked)
         ownership = find_ownership(self._mesh.proxy, self._shells, ends, leaders == NO_LEADER, given)
+        # A skull goes around some of the neck, and a glove around the wrist. Yet they are the handle's.
+        for tip in np.flatnonzero(np.isin(leaders, np.flatnonzero(self._turns))):
+            has_more = np.count_nonzero(ownership.holds, axis=0) > 2
+            is_own = ownership.holds[tip] & (self._shares[leaders[tip]] >= _NEARLY_ALL) & ~has_more & ~is_soft
+            ownership.is_soft[is_own], ownership.bones[is_own] = False, tip
         hangs = ~ownership.holds.any(axis=0) & ~leads
         ownership.is_soft[is_separate & hangs & ~is_marked] = True
         return owned_rigidity(self._mesh.proxy, self._shells, ownership, numbered, is_marked)
@@ -133,16 +139,28 @@ class _Holds:
         vector, leader, nearest = _TIP_LENGTH * radius * outwards, len(self._handles) + last, _TIP_REACH * radius
         for number in np.flatnonzero(self._turns & self._held.any(axis=1)):
             offset = self._mesh.proxy.points[self._points[number]].mean(axis=0) - wrist
-            if lengths(offset) < nearest and offset @ outwards > -radius and number not in self._bases:
-                nearest, leader = lengths(offset), int(number)
-                vector = unit(offset + radius * outwards) * max(nearest, _TIP_LENGTH * radius)
-        return [(np.stack([wrist, wrist + vector]), leader)]
+            is_ahead = offset @ outwards > -radius and (number not in self._bases or self._covers(number, wrist))
+            if is_ahead and (gap := lengths(offset - radius * outwards)) < nearest:
+                nearest, leader = gap, int(number)
+                vector = unit(offset + radius * outwards) * max(lengths(offset), _TIP_LENGTH * radius)
+        # A chest ends where the neck starts, and a palm at the fingers.
+        offsets = bones.ends[bones.firsts[bones.limbs[bones.firsts] != bones.limbs[last]], 0] - wrist
+        shares = offsets @ vector / (vector @ vector)
+        is_in_line = lengths(offsets - shares[:, None] * vector) < radius
+        return [(np.stack([wrist, wrist + vector * shares[is_in_line & (shares > 0.1)].min(initial=1)]), leader)]
+
+    def _covers(self, number: int, point: np.ndarray) -> bool:
+        handle = framed(self._handles[number], self._mesh.frame)
+        return handle.center is not None and bool(lengths(point - handle.center) < (handle.radius or 0))
 
     def _root(self, bones: Bones, first: int) -> list[tuple[np.ndarray, int]]:
-        """From a limb into the flesh that it grows from, unless that is another limb's."""
+        """From a limb into the flesh that it grows from, unless that is another limb's. A pelvis has a handle."""
         root, radius, others = bones.ends[first, 0], bones.radii[first, 0], bones.limbs != bones.limbs[first]
         if (segment_distances(root[None], bones.ends[others]) < bones.radii[others].max(axis=1)).any():
             return []
+        for number in np.flatnonzero(self._turns):
+            if self._covers(number, root):
+                return [(np.stack([root, root - radius * unit(bones.vectors[first])]), int(number))]
         near = self._mesh.proxy.points[self._tree.query_ball_point(root, _ROOT_REACH * radius)]
         trunk = near[segment_distances(near, bones.ends[~others]).min(axis=1) > _LIMB_WIDTH * radius]
         way = trunk.mean(axis=0) - root if len(trunk) else -bones.vectors[first]

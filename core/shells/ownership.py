@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..shape.graphs import links_between_pieces
-from ..shape.mesh import area_vectors, lengths, segment_distances, subsample
+from ..shape.mesh import area_vectors, lengths, renumbering, segment_distances, subsample
 from ..shape.proxy import Proxy
 from .wrapping import Wrapping
 
@@ -110,7 +110,10 @@ def _hang_on_neighbours(
     radii: np.ndarray,
     is_rigid: np.ndarray,
 ) -> None:
-    """Settles the shells that go around no bone, each time the one that touches the settled ones most."""
+    """Settles the shells that go around no bone, each time those that touch the settled ones most.
+
+    Some that touch each other more than that are one thing, like the parts of a gun, and get one bone.
+    """
     settled = found.bones != NO_BONE
     if settled.all():
         return
@@ -125,27 +128,45 @@ def _hang_on_neighbours(
     pairs = np.concatenate([carrying[links], carrying[links[:, ::-1]], np.column_stack([touching, nearest[touching]])])
     own_shells, their_shells = shells[pairs].T
 
-    def settle(shell: int, hosts: np.ndarray) -> None:
-        own = members[shell]
-        hosts = hosts if len(hosts) else nearest[own[[gaps[own].argmin()]]]
+    def bone_of(own: np.ndarray, hosts: np.ndarray) -> int:
         votes = np.bincount(found.flesh[hosts], minlength=len(ends)).astype(float)
         away = np.square(segment_distances(subsample(proxy.points[own], _VOTERS), ends)).mean(axis=0) + 1e-12
         votes[: len(ends)] *= (away.min() / away) ** 2  # a plate along a thigh may touch the knee more
-        found.bones[shell] = bone = votes.argmax()
+        return int(votes.argmax())
+
+    def settle(thing: np.ndarray, hosts: np.ndarray) -> None:
+        points = np.concatenate([members[shell] for shell in thing])
+        hosts = hosts if len(hosts) else nearest[points[[gaps[points].argmin()]]]
+        found.bones[thing] = bone = bone_of(points, hosts)
         on_bone = found.flesh[hosts] == bone
         is_on_skin = (found.is_soft | found.rides)[shells[hosts[on_bone]]].mean() > 0.5
-        if lengths(np.ptp(proxy.points[own], axis=0)) < _SMALL * radii[bone]:
-            found.rides[shell] = is_on_skin
-        elif np.average(gaps[own] < TOUCHING, weights=areas[own]) > _CLINGING and not is_rigid[shell]:
-            found.is_soft[shell] |= is_on_skin and on_bone.mean() < _ONE_BONE
-        found.flesh[own] = found.flesh[nearest[own]] if found.is_soft[shell] else bone
-        settled[shell] = True
+        if lengths(np.ptp(proxy.points[points], axis=0)) < _SMALL * radii[bone]:
+            found.rides[thing] = is_on_skin
+        elif np.average(gaps[points] < TOUCHING, weights=areas[points]) > _CLINGING:
+            found.is_soft[thing] |= ~is_rigid[thing] & is_on_skin & (on_bone.mean() < _ONE_BONE)
+        found.flesh[points] = np.where(found.is_soft[shells[points]], found.flesh[nearest[points]], bone)
+        settled[thing] = True
 
     # What touches nothing comes last, the nearest first.
-    contact = np.bincount(own_shells, settled[their_shells], len(members)) - [gaps[own].min() for own in members]
-    while (waiting := in_turn & ~settled).any():
-        shell = int(np.where(waiting, contact, -np.inf).argmax())
-        settle(shell, pairs[(own_shells == shell) & settled[their_shells], 1])
-        contact += np.bincount(own_shells[their_shells == shell], minlength=len(members))
+    turns = np.flatnonzero(in_turn)
+    rows, things = renumbering(in_turn), np.arange(len(turns))
+    between = np.zeros((len(turns), len(turns)))
+    np.add.at(between, tuple(rows[shells[carrying[links]]].T), 1)
+    between += between.T
+    contact = np.bincount(rows[shells[touching]], minlength=len(turns)) - np.array(
+        [gaps[members[s]].min() for s in turns]
+    )
+    while np.isfinite(contact).any():
+        one, other = np.unravel_index(between.argmax(), between.shape)
+        if between[one, other] > max(contact.max(), 0):
+            things[things == other], contact[one] = one, contact[one] + contact[other]
+            between[one] = between[:, one] = between[one] + between[other]
+            between[one, one] = 0
+        else:
+            thing = turns[things == (other := contact.argmax())]
+            settle(thing, pairs[np.isin(own_shells, thing) & settled[their_shells], 1])
+            contact += between[other]
+        contact[other] = -np.inf
+        between[other] = between[:, other] = 0
     for shell in np.flatnonzero(~settled):
-        settle(shell, carrying[:0])
+        settle(np.array([shell]), carrying[:0])

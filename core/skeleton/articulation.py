@@ -13,6 +13,7 @@ from ..shape.mesh import lengths, unit
 from ..shape.volume_graph import VolumeGraph
 from . import tuning
 from .bones import Bones
+from .collarbones import Collarbones
 from .collision import Spheres
 from .hinges import Hinges
 from .joints import BallJoints, firmness, flesh_springs
@@ -36,7 +37,7 @@ class SkeletonPose:
     predicted: np.ndarray  # the same, as the last linear step had them
     scales: np.ndarray  # (bodies,)
     turns: np.ndarray  # (bones, 3)
-    twists: np.ndarray  # (bones,), of what lies beyond each bone, about it
+    twists: np.ndarray  # (bones, 2), about each bone: of what lies before it, and beyond it
     shifts: np.ndarray  # those of the handles' pose
     settled: bool = False
 
@@ -60,6 +61,10 @@ class Articulation:
         hinges = Hinges(bones, centers, segments.roots)
         form = flesh_form + joints.form(bones, centers, links, aligned) + hinges.form
         self._hinges, self._spheres = hinges, Spheres(volume, bones, segments) if contact else None
+        parents = np.arange(len(bones)) - 1
+        parents[bones.firsts] = segments.roots
+        self._twisting = np.where(bones.twist_shares > 0, np.column_stack([parents, segments.children]), -1)
+        self._collarbones = Collarbones(bones, segments.roots)
         part = components(len(centers), np.concatenate([joints.pairs, links]))
         held, aimed = bodies[pulling], aimed[self.aiming]
         self.driven = np.isin(part, part[np.append(held, aimed)])  # the bodies that some handle has a say in
@@ -105,7 +110,7 @@ class Articulation:
         placements = np.tile(motion.T, (len(self.segments.centers), 1, 1))
         placements[:, 3] += self.segments.centers @ motion[:, :3].T
         turns, count = np.tile(pose.turns[-1], (len(self.bones), 1)), len(placements)
-        return SkeletonPose(placements, placements, np.ones(count), turns, np.zeros(len(turns)), 0 * pose.shifts)
+        return SkeletonPose(placements, placements, np.ones(count), turns, np.zeros((len(turns), 2)), 0 * pose.shifts)
 
     def _scales(self, pose: Pose) -> np.ndarray:
         """A handle's own cell has its scale. The rest grows only as far as all handles do."""
@@ -122,7 +127,7 @@ class Articulation:
         largest = np.inf
         for _ in range(steps):
             aims = self._aim_loads(placements, targets) if self.aiming.any() else 0.0
-            stops = self._hinges.stops(placements, predicted)
+            stops = self._hinges.stops(placements, predicted) + self._collarbones.stops(placements)
             stops += [self._spheres.stops(placements)] if self._spheres else []
             both_loads = loads + aims, earlier_loads + aims
             placements, predicted, move = self._bodies.step(placements, predicted, both_loads, stops, largest < _NEAR)
@@ -139,14 +144,13 @@ class Articulation:
         return self._aim_loading @ (now + within_reach)
 
     def _angles(self, transposed: np.ndarray, earlier: SkeletonPose) -> tuple[np.ndarray, np.ndarray]:
-        """Each bone's rotation vector, and the twist at its tail, on the branches nearest to the `earlier` ones."""
-        own, children = transposed[: len(self.bones)], self.segments.children
-        relative = own @ transposed[children].swapaxes(1, 2)
-        along = unit(self.bones.vectors)
+        """Each bone's rotation vector, and the twists at its ends, on the branches nearest to the `earlier` ones."""
+        own, neighbours = transposed[: len(self.bones)], self._twisting
+        relative = own[:, None] @ transposed[neighbours].swapaxes(2, 3)
         # The quaternion's scalar part, and its part along the bone, both times four times the former.
-        scalar = 1 + np.trace(relative, axis1=1, axis2=2)
-        axial = np.einsum("ni,ni->n", (relative - relative.swapaxes(1, 2))[:, [2, 0, 1], [1, 2, 0]], along)
-        twists = 2 * np.arctan2(axial, scalar) * ((children >= 0) & ~self.bones.apexes.any(axis=1))
+        scalar = 1 + np.trace(relative, axis1=2, axis2=3)
+        skew = (relative - relative.swapaxes(2, 3))[..., [2, 0, 1], [1, 2, 0]]
+        twists = 2 * np.arctan2(np.einsum("nei,ni->ne", skew, unit(self.bones.vectors)), scalar) * (neighbours >= 0)
         twists += 2 * np.pi * np.round((earlier.twists - twists) / (2 * np.pi))
         return wound_like(vector_of(own.swapaxes(1, 2)), earlier.turns), twists
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..limbs import Limb
+from ..limbs import STIFF, Limb
 from ..shape.mesh import lengths, unit
 from . import tuning
 
@@ -61,6 +61,14 @@ class Bones:
     def spans(self) -> np.ndarray:
         """For each bone, the mean length of its limb's bones."""
         return self.limb_means(lengths(self.vectors))
+
+    @property
+    def twist_shares(self) -> np.ndarray:
+        """(B, 2): how much of the twist at each end spreads along a bone. Two share a stiff joint's."""
+        shares = np.column_stack([self.stiffnesses[:, 0] >= STIFF, ~self.apexes.any(axis=1)]).astype(float)
+        shares[self.inner + 1, 0] *= shares[self.inner, 1] / 2
+        shares[self.inner, 1] -= shares[self.inner + 1, 0]
+        return shares
 
     def limb_means(self, values: np.ndarray) -> np.ndarray:
         """For each bone, the mean of the (B,) `values` over its limb."""

@@ -1,4 +1,4 @@
-"""What a limb's middle joints have beyond a ball joint: a hinge's axis and stops, and a push that bends them."""
+"""What a limb's middle joints have beyond a ball joint: a hinge's axis, stops and pole, and a push that bends them."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ..shape.mesh import lengths, unit
 from . import tuning
 from .bones import Bones, perpendicular
 from .joints import firmness, turning_stiffness
-from .rigid_bodies import Stops, direction_springs, point_rows
+from .rigid_bodies import Stops, direction_springs, mapped, point_rows
 
 _FOLDED = 1.0  # radians, at which a pole has its full say
 _MOST_BENT = np.radians(160)
@@ -48,8 +48,8 @@ class Hinges:
 
     def stops(self, placements: np.ndarray, predicted: np.ndarray) -> list[Stops]:
         first, second = placements[self._pairs[:, 0], :3], placements[self._pairs[:, 1], :3]
-        before, after = unit(_mapped(self._arms[0], first)), unit(_mapped(self._arms[1], second))
-        axes = _mapped(self._axes, first)
+        before, after = unit(mapped(self._arms[0], first)), unit(mapped(self._arms[1], second))
+        axes = mapped(self._axes, first)
         if not self._is_hinge.all():
             axes = np.where(self._is_hinge[:, None], axes, np.cross(before, after) + 1e-3 * axes)
         axes = unit(axes)
@@ -59,9 +59,7 @@ class Hinges:
         stiffnesses = self._stiffnesses * (np.abs(excess) > 1e-9)
         compression = _dots(self._gaps @ predicted.reshape(-1, 3), before).clip(0)
         push = self._push_torques * compression * (_NEARLY_STRAIGHT - angles).clip(0)
-        directions = np.zeros((len(axes), 2, 6))
-        directions[:, 0, :3], directions[:, 1, :3] = -axes, axes
-        stops = [Stops(self._pairs, directions, push - stiffnesses * excess, stiffnesses)]
+        stops = [Stops.of_torques(self._pairs, -axes, push - stiffnesses * excess, stiffnesses)]
         if self._poles.any():
             chords = unit(self._lengths[:, :1] * before + self._lengths[:, 1:] * after)
             stops.append(self._swings(placements, chords, np.cross(chords, axes), angles - self._at_rest))
@@ -69,12 +67,10 @@ class Hinges:
 
     def _swings(self, placements: np.ndarray, chords: np.ndarray, apexes: np.ndarray, folds: np.ndarray) -> Stops:
         """Torques about each limb's chord that turn its apex to its pole, the more so the further it has folded."""
-        poles = _mapped(self._poles, placements[self._trunks, :3])
+        poles = mapped(self._poles, placements[self._trunks, :3])
         weights = tuning.POLE * tuning.JOINT_PLAY * self._stiffnesses * (folds / _FOLDED).clip(0, 1)
-        directions = np.zeros((len(chords), 2, 6))
-        directions[:, 0, :3], directions[:, 1, :3] = chords, -chords
         torques = weights * np.linalg.det(np.stack([apexes, poles, chords], axis=1))
-        return Stops(np.column_stack([self._pairs[:, 0], self._trunks]), directions, torques, weights)
+        return Stops.of_torques(np.column_stack([self._pairs[:, 0], self._trunks]), chords, torques, weights)
 
     def _in_hinge_plane(self, directions: np.ndarray) -> np.ndarray:
         along_axes = _dots(directions, self._axes) * self._is_hinge
@@ -85,10 +81,6 @@ def _bend_angles(before: np.ndarray, after: np.ndarray, axes: np.ndarray) -> np.
     """From a quarter turn past straight to three quarters of a turn."""
     sines, cosines = np.linalg.det(np.stack([before, after, axes], axis=1)), _dots(before, after)
     return np.arctan2(-cosines, sines) + np.pi / 2
-
-
-def _mapped(directions: np.ndarray, transposed_maps: np.ndarray) -> np.ndarray:
-    return np.einsum("ni,nij->nj", directions, transposed_maps)
 
 
 def _dots(one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..deformation.graph.tuning import SKIN
+from ..limbs import STIFF
 from ..shape.graphs import components
 from ..shape.mesh import lengths, unit
 from ..shape.volume_graph import VolumeGraph
@@ -57,8 +58,9 @@ class BallJoints:
         """
         is_root, is_tip = self.end == 0, (self.end == 1) & (self.other >= len(bones))
         play = tuning.JOINT_PLAY * np.select([is_root, is_tip], [tuning.ROOT_PLAY, tuning.TIP_PLAY], 1)
-        play *= bones.stiffnesses[self.bone, self.end]
-        twist_share = np.where(is_tip, tuning.WRIST_TWIST, 1.0)
+        twist_share, stiffnesses = np.where(is_tip, tuning.WRIST_TWIST, 1.0), bones.stiffnesses[self.bone, self.end]
+        play[stiffnesses >= STIFF], twist_share[stiffnesses >= STIFF] = tuning.JOINT_PLAY, 1  # wherever it is
+        play *= stiffnesses
         for joint in np.flatnonzero(is_tip):  # a hand continues its bone, unless a handle beyond the wrist turns it
             part = components(len(centers), np.concatenate([np.delete(self.pairs, joint, axis=0), links]))
             if part[self.other[joint]] not in part[aligned]:

@@ -28,6 +28,18 @@ class Stops(NamedTuple):
     forces: np.ndarray  # (K,)
     stiffnesses: np.ndarray  # (K,)
 
+    @classmethod
+    def of_torques(cls, bodies: np.ndarray, axes: np.ndarray, torques: np.ndarray, stiffnesses: np.ndarray) -> "Stops":
+        """They turn the first body of each pair about its axis, and the second back."""
+        directions = np.zeros((len(axes), 2, 6))
+        directions[:, 0, :3], directions[:, 1, :3] = axes, -axes
+        return cls(bodies, directions, torques, stiffnesses)
+
+
+def mapped(directions: np.ndarray, transposed_maps: np.ndarray) -> np.ndarray:
+    """Each of (N, 3) by its own (3, 3) part of a placement."""
+    return np.einsum("ni,nij->nj", directions, transposed_maps)
+
 
 def point_rows(centers: np.ndarray, bodies: np.ndarray, points: np.ndarray) -> sparse.csr_array:
     """(N, 4B): takes the placements to where `bodies` put their `points`."""

@@ -64,6 +64,7 @@ class Skeleton:
         self._tip_rows = point_rows(segments.centers, np.where(tips >= 0, tips, lasts), bones.ends[lasts, 1])
         # Row b sums over the bones that come before b in its limb.
         self._before = np.tril(bones.limbs[:, None] == bones.limbs, -1).astype(np.float64)
+        self._twist_shares = bones.twist_shares
         self._shares = lengths(bones.vectors) / np.bincount(bones.limbs, lengths(bones.vectors))[bones.limbs]
 
     def extended(self, pose: Pose, earlier: SkeletonPose | None, quick: bool) -> tuple[Pose, SkeletonPose]:
@@ -73,7 +74,8 @@ class Skeleton:
         heads, vectors = self._posed_bones(skeleton_pose)
         along, rest_vectors = self._along[:, None], bones.vectors[owners]
         offsets = self._points - bones.ends[owners, 0] - along * rest_vectors
-        twisted = matrix_of(along * skeleton_pose.twists[owners, None] * unit(rest_vectors)) @ offsets[:, :, None]
+        at_head, at_tail = (self._twist_shares * skeleton_pose.twists)[owners].T[..., None]
+        twisted = matrix_of((at_head + along * (at_tail - at_head)) * unit(rest_vectors)) @ offsets[:, :, None]
         targets = heads[owners] + along * vectors[owners] + (twisted.swapaxes(1, 2) @ maps[owners])[:, 0]
         log_scales = np.log(skeleton_pose.scales[: len(bones)])
         scale_shifts = (self._points - bones.ends[owners].mean(axis=1)) * np.expm1(log_scales[owners, None])
@@ -89,7 +91,8 @@ class Skeleton:
     def motions(self, skeleton_pose: SkeletonPose) -> tuple[np.ndarray, np.ndarray]:
         """For each bone, the (4, 3) map from [x, 1] to the displacement of what is rigid on it; and its middle."""
         bones, (heads, vectors) = self._bones, self._posed_bones(skeleton_pose)
-        half_twists = matrix_of(skeleton_pose.twists[:, None] / 2 * unit(bones.vectors))
+        middle_twists = (self._twist_shares * skeleton_pose.twists).mean(axis=1, keepdims=True)
+        half_twists = matrix_of(middle_twists * unit(bones.vectors))
         maps, middles = half_twists.swapaxes(1, 2) @ skeleton_pose.placements[: len(bones), :3], bones.ends.mean(axis=1)
         offsets = (heads + vectors / 2)[:, None] - middles[:, None] @ maps
         return np.concatenate([maps - np.eye(3), offsets], axis=1), middles

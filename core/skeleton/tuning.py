@@ -8,6 +8,7 @@ TIP_PLAY = 0.5  # an ankle's, likewise
 PANTOGRAPH = 3.0  # how strongly the bones before and after a zigzag stay parallel, likewise
 WRIST_TWIST = 0.3  # the last joint's resistance to twisting, against that to bending
 POLE = 4.0  # how strongly a folded hinge swings towards its pole, against a knee's resistance
+SHRUG = 0.4  # how far a collarbone rises under an upright arm, in radians
 AIM = 0.05  # the pull of a handle on a middle joint, against the joint's hold
 BONE_CLEARANCE = 0.85  # with contact, of two limbs' radii. The flesh gives the rest
 BONE_CONTACT = 0.05  # against a joint's hold

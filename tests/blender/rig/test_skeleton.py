@@ -201,9 +201,9 @@ def assert_same_request(addon, first, second):
         assert (twin.radius or 0, twin.position_only) == (pytest.approx(handle.radius or 0), handle.position_only)
         assert np.array_equal(twin.vertices, handle.vertices)
     for limb, twin in zip(one.limbs, other.limbs, strict=True):
-        assert [(*j.center, j.stiffness) for j in limb.joints] == [
-            pytest.approx((*j.center, j.stiffness)) for j in twin.joints
-        ]
+        for joint, copy in zip(limb.joints, twin.joints, strict=True):
+            assert (*joint.center, joint.stiffness) == pytest.approx((*copy.center, copy.stiffness))
+            assert joint.pole is copy.pole is None or furthest(joint.pole, copy.pole) < 1e-5
 
 
 def test_a_handle_file_carries_a_pose_with_its_limbs_and_rigid_parts(addon, tmp_path):

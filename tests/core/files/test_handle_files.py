@@ -134,7 +134,8 @@ def test_a_stored_file_of_version_2_opens_whole():
 def test_a_stored_file_of_version_3_opens_whole():
     marks = load_marks(path := Path(__file__).with_name("handles_3.json"), 6)
     assert [handle.follows for handle in load_handles(path)] == [None, "hips"]
-    assert [joint.stiffness for joint in load_limbs(path)[0].joints] == [4, 1]
+    assert [joint.stiffness for joint in load_limbs(path)[0].joints] == [4, 1, 1]
+    assert load_limbs(path)[0].joints[1].pole.tolist() == [0, 1, 0]
     assert {kind: np.flatnonzero(marked).tolist() for kind, marked in marks.items()} == {"rigid": [1, 4], "soft": [5]}
 
 

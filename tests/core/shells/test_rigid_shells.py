@@ -137,3 +137,19 @@ def test_a_network_of_all_space_says_that_it_keeps_nothing_rigid():
     settings = {"network": "invertible", "preset": "draft", "patches": 100, "steps": 0}
     with pytest.warns(ImplicitArapWarning, match="no shell stays rigid"):
         deform(vertices, faces, [Handle(vertices=[0, 1, 2])], rigid=np.ones(len(vertices)), **settings)
+
+
+def test_the_parts_of_a_prop_go_with_one_bone_though_one_grazes_another():
+    haft, head = block((0.21, 0.35, 0), (0.05, 0.34, 0.05)), block((0.235, 0.52, 0), (0.07, 0.2, 0.07))
+    vertices, faces, part = assembled(walker(), haft, head)
+    assert warp(vertices[part > 0], bent(vertices, faces, "bones")[part > 0]) < 1e-5
+
+
+def test_a_joint_in_an_empty_sleeve_with_a_lining_is_inside():
+    (outer, triangles), (inner, _) = sleeve(1.0, 0.1, 0.08), sleeve(1.0, 0.1, 0.05)
+    count, rims = len(outer), [np.flatnonzero(np.isclose(outer[:, 1], height)) for height in (0.1, 1.0)]
+    caps = [np.column_stack([rim[:-1], rim[1:], rim[1:] + count, rim[:-1] + count]) for rim in rims]
+    faces = [*triangles.tolist(), *(triangles + count).tolist(), *np.concatenate(caps).tolist()]
+    top, bottom = Handle(center=(0.12, 1, 0), radius=0.12), Handle(center=(0.12, 0.1, 0), radius=0.1, translate=LIFT)
+    posed = deform(np.concatenate([outer, inner]), faces, [top, bottom], limbs=LEGS[:1], **DRAFT)
+    assert posed[:, 2].max() > 0.2
