@@ -7,6 +7,7 @@ It imports torch only inside `run`, once its arguments are checked, so that help
 import argparse
 import gc
 import os
+import re
 import signal
 import sys
 import warnings
@@ -44,7 +45,7 @@ def main() -> NoReturn:
 
 def run(words: Sequence[str]) -> int:
     """Runs one command line and returns its exit status."""
-    arguments = _parser().parse_args(words or ["--help"])
+    arguments = _parser().parse_args(_with_axes_attached(words) or ["--help"])
     console = Console()
     with warnings.catch_warnings(action="default", category=ImplicitArapWarning):
         warnings.showwarning = lambda message, *_, **__: console.note(f"Warning: {message}")
@@ -60,6 +61,17 @@ def run(words: Sequence[str]) -> int:
             console.note("Cancelled.")
             return _INTERRUPTED
     return 0
+
+
+def _with_axes_attached(words: Sequence[str]) -> list[str]:
+    """`--front -Y` as `--front=-Y`, since argparse takes the axis for another flag."""
+    attached: list[str] = []
+    for word in words:
+        if attached and attached[-1] in ("--up", "--front") and re.match(r"-[XYZxyz\d.]", word):
+            attached[-1] += f"={word}"
+        else:
+            attached.append(word)
+    return attached
 
 
 def _parser() -> argparse.ArgumentParser:

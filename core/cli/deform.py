@@ -11,7 +11,7 @@ from ..files.meshes import READ_SUFFIXES, WRITE_SUFFIXES, check_output, read_mes
 from ..settings import Settings
 from .console import Console
 from .field_input import add_field_flags, given_field
-from .options import add_output, add_settings, chosen_settings
+from .options import add_output, add_settings, chosen_settings, require_no_mesh
 
 _SHAPES = f"a mesh ({', '.join(READ_SUFFIXES)}) or a field ({', '.join(FIELD_SUFFIXES)})"
 
@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, console: Console) -> None:
+    require_no_mesh(arguments.handles)
     if arguments.shape.suffix.lower() in FIELD_SUFFIXES:
         _deform_field(arguments, console)
     elif arguments.bounds or arguments.flip_sign:

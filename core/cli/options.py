@@ -6,6 +6,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
+from ..files.meshes import READ_SUFFIXES
 from ..settings import CHOICES, RANGES, Settings
 
 _NAMES = tuple(field.name for field in fields(Settings))
@@ -37,6 +39,11 @@ _ADVANCED = {
 
 def add_output(parser: argparse.ArgumentParser, suffixes: Iterable[str]) -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help=", ".join(suffixes))
+
+
+def require_no_mesh(handles: Path) -> None:
+    if handles.suffix.lower() in READ_SUFFIXES:
+        raise InputError(f"Cannot read {handles} as handles: it is a mesh. Name the mesh first, then the handle file.")
 
 
 def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] = _NAMES) -> None:

@@ -27,8 +27,7 @@ def add_figure_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the figure", "What is left out is found from its shape.")
     group.add_argument("--kind", choices=KINDS, help="tree is any other shape with limbs")
     for name in "up", "front":
-        meaning = f"X, Y, Z or x,y,z; a minus needs the equals sign: --{name}=-Y"
-        group.add_argument(f"--{name}", type=_direction, metavar="AXIS", help=meaning)
+        group.add_argument(f"--{name}", type=_direction, metavar="AXIS", help="such as Z or -Y, or x,y,z")
 
 
 def figure_options(arguments: argparse.Namespace) -> dict[str, Any]:

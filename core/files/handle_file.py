@@ -1,6 +1,7 @@
 """Handle files. docs/files.md describes them."""
 
 import json
+import numbers
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -38,6 +39,14 @@ def load_handles(path: str | os.PathLike[str]) -> list[Handle]:
         return checked_handles(_handle(entry, number) for number, entry in enumerate(entries, 1))
 
 
+def load_balls(path: Path) -> list[Handle]:
+    """The handles of a JSON file that are balls. It may have no handles at all."""
+    with _opened(path) as text:
+        has_handles = bool(_content(text).get("handles"))
+    handles = load_handles(path) if has_handles else []
+    return [handle for handle in handles if handle.center is not None and handle.radius is not None]
+
+
 def load_limbs(path: str | os.PathLike[str]) -> list[Limb]:
     """The limbs in a handle file; none if it has none."""
     with _opened(Path(path)) as text:
@@ -49,6 +58,8 @@ def load_limbs(path: str | os.PathLike[str]) -> list[Limb]:
 
 def load_marks(path: str | os.PathLike[str], vertex_count: int) -> dict[str, np.ndarray]:
     """The arguments `rigid` and `soft` that a handle file gives for a mesh with so many vertices, where it does."""
+    if not isinstance(vertex_count, numbers.Integral) or vertex_count < 0:
+        raise InputError("The vertex count is not a whole number. Give len(vertices).")
     with _opened(Path(path)) as text:
         content = {} if _is_yaml(path) else _content(text)
         return {key: _marked(content[key], key, vertex_count) for key in ("rigid", "soft") if key in content}
@@ -79,13 +90,17 @@ def _entry(value: Handle | Joint) -> dict[str, Any]:
 
 
 def _marked(indices: Any, key: str, vertex_count: int) -> np.ndarray:
-    if not isinstance(indices, list) or any(type(index) is not int or index < 0 for index in indices):
+    if not isinstance(indices, list) or not all(map(_is_index, indices)):
         raise InputError(f'Its "{key}" is not a list of vertex indices. Give one of each shell, counting from 0.')
     if max(indices, default=0) >= vertex_count:
         raise InputError(f'Its "{key}" has vertex {max(indices)} of a mesh with {vertex_count}. Use its own mesh.')
     marked = np.zeros(vertex_count, bool)
-    marked[indices] = True
+    marked[np.array(indices, int)] = True
     return marked
+
+
+def _is_index(value: Any) -> bool:
+    return type(value) in (int, float) and value >= 0 and value % 1 == 0
 
 
 def _is_yaml(path: str | os.PathLike[str]) -> bool:

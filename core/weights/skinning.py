@@ -176,7 +176,10 @@ def _checked_bones(bones: Any, parents: Any) -> tuple[np.ndarray, list[list[str]
     if ends.shape[1:] != (2, 3) or not len(ends) or not np.isfinite(ends).all():
         raise InputError("The bones cannot be used. Give a finite head and tail for each, in the shape (B, 2, 3).")
     limits.require_at_most(len(ends), limits.MAX_JOINTS, "bones", "Leave out those that move no skin.")
-    tree = np.asarray(parents)
+    try:
+        tree = np.asarray(parents)
+    except ValueError:
+        tree = np.empty(0)
     if tree.shape != (len(ends),) or tree.dtype.kind not in "iu" or tree.min() < -1 or tree.max() >= len(ends):
         raise InputError(f"The parents cannot be used. Give a bone's index, or -1, for each of {len(ends)} bones.")
     ancestors: list[list[str]] = [[] for _ in tree]

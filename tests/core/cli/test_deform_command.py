@@ -69,7 +69,7 @@ def test_an_open_mesh_posed_in_place_by_handles_that_disagree(folder, capsys):
     ("words", "complaint"),
     [
         ("missing.obj pose.json -o posed.ply", "Cannot read missing.obj"),
-        ("pose.json rest.ply -o posed.ply", "Cannot read"),
+        ("pose.json rest.ply -o posed.ply", "Name the mesh first"),
         ("rest.ply missing.json -o posed.ply", "Cannot read missing.json"),
         ("rest.ply pose.json -o posed.fbx", ".obj or .ply"),
         ("rest.ply pose.json -o missing/posed.ply", "Check that its folder exists"),

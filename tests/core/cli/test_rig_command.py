@@ -139,11 +139,23 @@ def test_a_scene_keeps_its_looks_and_its_skin_is_only_replaced_on_request(folder
         assert geometry.visual.material.baseColorTexture.getpixel((0, 0)) == (255, 0, 0)
 
 
+def test_a_handle_file_in_other_units_is_refused_though_its_limbs_lie_inside(folder, capsys):
+    Path("both.json").write_text(
+        json.dumps(json.loads(Path("pose.json").read_text()) | {"limbs": [{"joints": JOINTS}]})
+    )
+    vertices, faces = shapes.capsule(cells=4)
+    trimesh.Trimesh(100 * vertices, faces, process=False).export("centimetres.ply")
+    assert run(["rig", "centimetres.ply", "both.json", "-o", "out.glb"]) == 1 and not list(folder.glob("out*"))
+    assert "Give the mesh that it was made for" in capsys.readouterr().err
+    assert run(["rig", "rest.ply", "both.json", "-o", "out.glb"]) == 0
+
+
 @pytest.mark.parametrize(
     ("words", "said"),
     [
         (["rest.ply", "-o", "out.fbx"], "ends in .glb or .gltf"),
         (["rest.ply", "pose.json", "-o", "out.glb"], "has no limbs"),
+        (["limbs.json", "rest.ply", "-o", "out.glb"], "Name the mesh first"),
         (["rest.ply", "pose.json", "--fingers", "-o", "out.glb"], "gives the skeleton"),
         (["rest.ply", "--kind", "limbless", "-o", "out.glb"], "No limbs were found"),
         (["rest.ply", "limbs.json", "-o", "out.glb"], "outside the mesh"),

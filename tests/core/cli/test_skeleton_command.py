@@ -13,7 +13,7 @@ from PIL import Image
 def test_the_file_holds_the_skeleton_at_rest_and_the_picture_shows_it(folder, capsys):
     trimesh.Trimesh(*figures.person(45).mesh, process=False).export("rest.ply")
     rest = trimesh.load_mesh("rest.ply", process=False)
-    words = ["--up", "0,1,0", "--front=-Z", "--picture", "figure.png"]
+    words = ["--up", "0,1,0", "--front", "-Z", "--picture", "figure.png"]
     assert run(["skeleton", "rest.ply", "-o", "figure.json", *words]) == 0
     assert "biped" in capsys.readouterr().out
 

@@ -140,11 +140,19 @@ def test_a_stored_file_of_version_3_opens_whole():
 
 
 @pytest.mark.parametrize(
-    ("marks", "complaint"), [("[6]", "vertex 6 of a mesh with 6"), ("[-1]", "not a list"), ("true", "not a list")]
+    ("marks", "complaint"),
+    [("[6]", "vertex 6 of a mesh with 6"), *((marks, "not a list") for marks in ("[-1]", "[0.5]", "[NaN]", "true"))],
 )
 def test_mistakes_in_marks_are_named(tmp_path, marks, complaint):
     with pytest.raises(InputError, match=f'a.json: Its "rigid" .*{complaint}'):
         load_marks(saved(tmp_path, "a.json", f'{{"handles": [], "rigid": {marks}}}'), 6)
+
+
+def test_marks_may_be_written_with_a_point_and_need_a_count(tmp_path):
+    path = saved(tmp_path, "a.json", '{"handles": [], "rigid": [1.0], "soft": []}')
+    assert [marked.tolist() for marked in load_marks(path, 2).values()] == [[False, True], [False, False]]
+    with pytest.raises(InputError, match=r"Give len\(vertices\)"):
+        load_marks(path, np.zeros((2, 3)))
 
 
 @pytest.mark.parametrize(

@@ -119,6 +119,7 @@ def test_helpers_get_no_weight_and_strays_get_some():
         (BONES * np.nan, PARENTS, "finite"),
         ("bones", PARENTS, "shape"),
         (BONES, PARENTS[1:], "each of 5 bones"),
+        (BONES, [[-1], [0, 1]], "each of 5 bones"),
         (BONES, [2, 0, 1, 0, 3], "own ancestor"),
         (BONES + 9, PARENTS, "No bone lies inside"),
     ],
