@@ -1,6 +1,5 @@
 """Making and changing limbs. Each change is checked before anything is stored."""
 
-import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ from ...core.rigging import ends, joints
 from ...core.rigging.limbs import aligned, centers, coincide, moved, named_after, transformed
 from ...core.rigging.tracking import Tracker
 from ...core.shape.mesh import lengths, unit
-from ..figure import obstacles, pointer, surface
+from ..figure import obstacles, pointer, shape_keys, surface
 from ..figure.figure import Figure
 from ..handles import bindings, conversion, editing, symmetry
 from ..handles.bindings import Binding
@@ -66,7 +65,7 @@ def add(figure: Figure, limb: Limb) -> str:
     handles = conversion.handles_of(figure, bound) if bound else []
     end = next((handle for handle in handles if ends.holds_end(figure.body, handle, limb)), None)
     limb = limb if limb.name else named_after(limb, end.name if end else "")
-    limb = replace(limb, name=_unused(limb.name, [other.name for other in others]))
+    limb = replace(limb, name=shape_keys.numbered(limb.name, {other.name for other in others}))
     bindings.tidy(lead)
     around = [(binding, handle) for binding, handle in zip(bound, handles, strict=False) if handle.radius]
     if end is None:
@@ -243,11 +242,3 @@ def _make_room(figure: Figure, binding: Binding, ball: Handle, limb: Limb) -> bo
     if radius is not None:
         bindings.entry_of(binding).radius = binding.size * radius / ball.radius
     return radius is not None
-
-
-def _unused(name: str, taken: list[str]) -> str:
-    stem, number = re.sub(r"\.\d{3}$", "", name), 0
-    while name in taken:
-        number += 1
-        name = f"{stem}.{number:03}"
-    return name
