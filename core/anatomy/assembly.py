@@ -16,7 +16,7 @@ _STIFFNESS = {"pelvis": 150, "spine": 100, "chest": 150, "neck": 100, "head": 10
 _BIPED_STIFFNESS = _STIFFNESS | {"collar": 16, "wrist": 3, "ankle": 6}  # hands and feet swing the elbows and knees
 _ELBOW_POLE = np.array([0.45, -1.0, -0.3])  # outwards, up and forwards
 _TRUNK_BALL = 1.25  # times the distance to the skin
-_SPINE_SHARE = 0.5  # and at most this, so that the two share no skin
+_SPINE_SHARE = 0.25  # along which each holds the skin at most, so that a waist is left to bend
 _HELD = 0.9  # the share of its part's skin that a handle is content with
 _CENTRING = 0.6  # the share that it gives up to be in the part's middle rather than at its rim
 _BENT = np.cos(np.radians(20))  # a hinge that is bent further than this keeps the plane that it has
@@ -65,7 +65,10 @@ def _apex(points: np.ndarray, usual: np.ndarray) -> np.ndarray:
 def handles(flesh: Flesh, layout: Layout) -> list[Handle]:
     """The trunk's, then one beyond each limb."""
     room = _SPINE_SHARE * lengths(layout.trunk[CHEST] - layout.trunk[PELVIS]) if CHEST in layout.trunk else np.inf
-    balls = {name: (at, min(_TRUNK_BALL * _to_skin(flesh, at), room)) for name, at in layout.trunk.items()}
+    depths = {name: _to_skin(flesh, center) for name, center in layout.trunk.items()}
+    balls = {
+        name: (layout.trunk[name], min(_TRUNK_BALL * depth, np.hypot(depth, room))) for name, depth in depths.items()
+    }
     follows = {CHEST: PELVIS} | {chain.handle: chain.follows for chain in layout.chains}
     for own in dict.fromkeys(chain.flesh or flesh for chain in layout.chains):
         skin = subsample(own.points[own.depths < own.size], _MOST_SKIN)

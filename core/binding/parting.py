@@ -15,13 +15,13 @@ from ..shells.ownership import NO_BONE, Given, find_ownership
 from ..shells.rigidity import NO_LEADER, Rigidity, owned_rigidity
 from ..skeleton.bones import Bones
 from .holding import held_vertices, in_ball
+from .limb_ends import Hold, is_on_middle_joint, limb_ends
 from .refinement import framed
 
 _MOST = 0.5  # of a shell. The one handle that holds so much of it leads it
 _NEARLY_ALL = 0.75
 _AIMED_AT = 0.25  # of what a handle holds. With so much on a shell that it does not lead, it is meant to bend that
-_TIP_LENGTH, _TIP_REACH = 2.5, 8.0  # of a hand at least, and to its handle at most, in radii of the wrist
-_ROOT_REACH, _LIMB_WIDTH = 5.0, 1.5  # the flesh that a limb grows from is between these radii of it
+_ON_BONE = 2.5  # radii
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ def part_shells(
     if rigidity is None or not rigidity.is_rigid.any():
         mesh.divide(parts)
         return None
-    mesh.divide(replace(parts, bodies=np.where(rigidity.slides, rigidity.leaders, -1).astype(np.int32)))
+    mesh.divide(replace(parts, bodies=rigidity.bodies.astype(np.int32)))
     return rigidity
 
 
@@ -96,11 +96,12 @@ class _Holds:
             rigidity = replace(Rigidity.none(len(rides)), leaders=leaders[self._shells], riders=riders, is_stiff=rides)
         bases = self._bases[self._shells]
         is_base = bases != NO_LEADER
-        return replace(rigidity, leaders=np.where(is_base, bases, rigidity.leaders), slides=rigidity.slides & ~is_base)
+        leaders, bodies = np.where(is_base, bases, rigidity.leaders), np.where(is_base, -1, rigidity.bodies)
+        return replace(rigidity, leaders=leaders, bodies=bodies)
 
     def _by_bones(self, is_marked: np.ndarray, is_soft: np.ndarray, is_separate: np.ndarray) -> Rigidity:
-        ends, leaders = self._segments()
-        is_other = ~np.isin(np.arange(len(self._handles)), leaders)
+        ends, leaders, on_ends = self._segments()
+        is_other = ~np.isin(np.arange(len(self._handles)), [*leaders, *on_ends.values()])
         holders = self._sole_holders(is_other)
         leads = (holders != NO_LEADER) & (is_marked | (self._shares[holders, np.arange(self._count)] >= _MOST))
         is_soft = is_soft | self._are_aimed_at(is_other) & ~leads & ~is_marked
@@ -112,59 +113,40 @@ class _Holds:
         given = Given(known, is_soft, is_marked)
         ownership = find_ownership(self._mesh.proxy, self._shells, ends, leaders == NO_LEADER, given)
         # A skull goes around some of the neck, and a glove around the wrist. Yet they are the handle's.
-        for tip in np.flatnonzero(np.isin(leaders, np.flatnonzero(self._turns))):
-            has_more = np.count_nonzero(ownership.holds, axis=0) > 2
-            is_own = ownership.holds[tip] & (self._shares[leaders[tip]] >= _NEARLY_ALL) & ~has_more & ~is_soft
-            ownership.is_soft[is_own], ownership.bones[is_own] = False, tip
+        has_more = np.count_nonzero(ownership.holds, axis=0) > 2
+        for end, handle in on_ends.items():
+            is_own = ownership.holds[end] & (self._shares[handle] >= _NEARLY_ALL) & ~has_more & ~is_soft
+            ownership.is_soft[is_own], ownership.bones[is_own] = False, end
         hangs = ~ownership.holds.any(axis=0) & ~leads
         ownership.is_soft[is_separate & hangs & ~is_marked] = True
         return owned_rigidity(self._mesh.proxy, self._shells, ownership, numbered, is_marked)
 
-    def _segments(self) -> tuple[np.ndarray, np.ndarray]:
-        """The (B, 2, 3) ends of all bones, and their leaders. A limb has one more for its hand and for its trunk."""
-        ends, leaders = list(self._bones), list(np.flatnonzero(self._is_bone))
+    def _segments(self) -> tuple[np.ndarray, np.ndarray, dict[int, int]]:
+        """The (B, 2, 3) ends of all bones, their leaders, and the handle on each of a limb's ends that has one.
+
+        Whether that handle turns its hand only changes the leader, so a first drag finds the same solids.
+        """
+        ends, leaders, on_ends = list(self._bones), list(np.flatnonzero(self._is_bone)), {}
         if self._limbs:
-            bones = Bones.of(self._limbs)
+            bones, first_bone = Bones.of(self._limbs), len(self._handles)
             ends += list(bones.ends)
-            leaders += list(len(self._handles) + np.arange(len(bones)))
-            for first, last in zip(bones.firsts, bones.lasts, strict=True):
-                for end, leader in self._tip(bones, last) + self._root(bones, first):
-                    ends.append(end)
-                    leaders.append(leader)
-        return np.array(ends), np.array(leaders)
+            leaders += list(first_bone + np.arange(len(bones)))
+            for end in limb_ends(bones, self._holds(), self._mesh.proxy.points):
+                if end.hold:
+                    on_ends[len(ends)] = end.hold.number
+                otherwise = NO_LEADER if end.bone is None else first_bone + end.bone
+                leaders.append(end.hold.number if end.hold and self._turns[end.hold.number] else otherwise)
+                ends.append(end.ends)
+        return np.array(ends), np.array(leaders), on_ends
 
-    def _tip(self, bones: Bones, last: int) -> list[tuple[np.ndarray, int]]:
-        """A hand goes with the handle that turns it. Without one it continues the last bone."""
-        wrist, radius, outwards = bones.ends[last, 1], bones.radii[last, 1], unit(bones.vectors[last])
-        vector, leader, nearest = _TIP_LENGTH * radius * outwards, len(self._handles) + last, _TIP_REACH * radius
-        for number in np.flatnonzero(self._turns & self._held.any(axis=1)):
-            offset = self._mesh.proxy.points[self._points[number]].mean(axis=0) - wrist
-            is_ahead = offset @ outwards > -radius and (number not in self._bases or self._covers(number, wrist))
-            if is_ahead and (gap := lengths(offset - radius * outwards)) < nearest:
-                nearest, leader = gap, int(number)
-                vector = unit(offset + radius * outwards) * max(lengths(offset), _TIP_LENGTH * radius)
-        # A chest ends where the neck starts, and a palm at the fingers.
-        offsets = bones.ends[bones.firsts[bones.limbs[bones.firsts] != bones.limbs[last]], 0] - wrist
-        shares = offsets @ vector / (vector @ vector)
-        is_in_line = lengths(offsets - shares[:, None] * vector) < radius
-        return [(np.stack([wrist, wrist + vector * shares[is_in_line & (shares > 0.1)].min(initial=1)]), leader)]
-
-    def _covers(self, number: int, point: np.ndarray) -> bool:
-        handle = framed(self._handles[number], self._mesh.frame)
-        return handle.center is not None and bool(lengths(point - handle.center) < (handle.radius or 0))
-
-    def _root(self, bones: Bones, first: int) -> list[tuple[np.ndarray, int]]:
-        """From a limb into the flesh that it grows from, unless that is another limb's. A pelvis has a handle."""
-        root, radius, others = bones.ends[first, 0], bones.radii[first, 0], bones.limbs != bones.limbs[first]
-        if (segment_distances(root[None], bones.ends[others]) < bones.radii[others].max(axis=1)).any():
-            return []
-        for number in np.flatnonzero(self._turns):
-            if self._covers(number, root):
-                return [(np.stack([root, root - radius * unit(bones.vectors[first])]), int(number))]
-        near = self._mesh.proxy.points[self._tree.query_ball_point(root, _ROOT_REACH * radius)]
-        trunk = near[segment_distances(near, bones.ends[~others]).min(axis=1) > _LIMB_WIDTH * radius]
-        way = trunk.mean(axis=0) - root if len(trunk) else -bones.vectors[first]
-        return [(np.stack([root, root + unit(way) * _TIP_LENGTH * radius]), NO_LEADER)]
+    def _holds(self) -> list[Hold]:
+        found = []
+        for number, (handle, points) in enumerate(zip(self._handles, self._points, strict=True)):
+            if handle.points is None and len(points):
+                middle, ball = self._mesh.proxy.points[points].mean(axis=0), framed(handle, self._mesh.frame)
+                center = middle if ball.center is None else ball.center
+                found.append(Hold(number, middle, center, ball.radius or 0.0, number in self._bases))
+        return found
 
     def _sole_holders(self, among: np.ndarray) -> np.ndarray:
         """For each shell, the handle that is on it, if that is the only one and turns it."""
@@ -179,7 +161,7 @@ class _Holds:
         for number in np.flatnonzero(among & self._held.any(axis=1)):
             points = self._mesh.proxy.points[self._points[number]]
             if bones and self._handles[number].position_only:
-                reaches = _TIP_LENGTH * bones.radii.max(axis=1)
+                reaches = _ON_BONE * bones.radii.max(axis=1)
                 if (segment_distances(points[:1], bones.ends) < reaches).any():
                     continue
             is_aimed_at |= self._held[number] >= _AIMED_AT * len(points)
@@ -205,17 +187,19 @@ class _Holds:
         return self._tree.query(places.reshape(-1, 3))[1]
 
     def _under(self, handle: Handle) -> np.ndarray:
-        """The proxy's points that a handle is on; none for a bone."""
+        """The proxy's points that a handle is on; none for a bone or an aim."""
         mesh, proxy = self._mesh, self._mesh.proxy
         if handle.bone is not None:
             return np.empty(0, int)
         if handle.points is not None:
             return np.unique(self._tree.query(mesh.frame.into(handle.points))[1])
         handle = framed(handle, mesh.frame)
+        if handle.position_only and handle.center is not None and is_on_middle_joint(handle.center, self._limbs):
+            return np.empty(0, int)
         points = proxy.point_of_vertex[held_vertices(handle, mesh.vertices, mesh.triangles)]
         if handle.radius is not None and not (handle.connected and len(points)):
             points = np.append(points, in_ball(proxy.points, handle.center, handle.radius))
         points = np.unique(points[points >= 0])
-        if handle.position_only and handle.center is not None and len(points):
+        if handle.position_only and not handle.attached and handle.center is not None and len(points):
             return points[[lengths(proxy.points[points] - handle.center).argmin()]]
         return points

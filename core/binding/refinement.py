@@ -15,6 +15,7 @@ from ..shape.proxy import CELLS_A_SPACING
 from ..shape.sampler import Sampler
 from ..shape.sizing import Sizing
 from .holding import held_vertices
+from .limb_ends import is_on_middle_joint
 
 _JOINT_SPACING = 0.8  # of the nodes, in the joint's radii
 _NODES_BETWEEN = 10  # two handles
@@ -42,10 +43,8 @@ def refine_for(handles: list[Handle], limbs: Sequence[Limb], mask: np.ndarray | 
 
 
 def _aims(handle: Handle, limbs: Sequence[Limb]) -> bool:
-    """Such a handle holds no skin, so the first drag of a knee need not wait for a finer shape."""
-    if not handle.position_only or handle.center is None:
-        return False
-    return any(lengths(handle.center - joint.center) < joint.radius for limb in limbs for joint in limb.joints[1:-1])
+    """The first drag of a knee need not wait for a finer shape."""
+    return handle.position_only and handle.center is not None and is_on_middle_joint(handle.center, limbs)
 
 
 def _fine_regions(handles: list[Handle], mask: np.ndarray | None, mesh: Sampler) -> Iterator[tuple[Any, float, float]]:

@@ -52,6 +52,8 @@ class IslandSolver:
         self.sampler = sampler
         self._solver: Solver | None = None
         self._previewer: GraphSolver | None = None
+        self._last: _Posed | None = None
+        self._forerunner: GraphSolver | None = None  # has the pose of the handles that it was bound to before
 
     def bind(self, handles: list[Handle], progress: Progress) -> None:
         limbs, mask, stiffness, settings = self._input.limbs, self._input.mask, self._input.stiffness, self._settings
@@ -71,7 +73,9 @@ class IslandSolver:
             self._solver.bind(binding.constraints)
         self._binding, self._correction, self._scaled = binding, correction.result(), list(map(is_scaled, handles))
         self._previewer_is_bound = False
-        self._last: _Posed | None = None
+        if self._last and isinstance(self._last.solver, GraphSolver):
+            self._forerunner = self._last.solver
+        self._last = None
         self._bones_pose: BoundPose | None = None
         self._seen: deque[tuple[_Posed, Frame]] = deque(maxlen=_REMEMBERED)
         self.state = State.UNPOSED
@@ -131,7 +135,9 @@ class IslandSolver:
             pose, solver.frame = seen[0].pose, replace(seen[1], travel=None, is_dragged=True)
         else:
             pose = self._binding.pose(handles, last.pose if last else None, quick=True)
-            solver.drag(pose.pose, last is not None and last.solver is solver)
+            if self._forerunner:  # so that a new handle leaves the rest as it was seen
+                solver.take_over(self._forerunner, pose.pose)
+            solver.drag(pose.pose, bool(self._forerunner or (last and last.solver is solver)))
         self._after(Event.DRAG, _Posed(handles, pose, solver))
 
     def _hold(self, last: _Posed) -> None:
@@ -141,7 +147,7 @@ class IslandSolver:
 
     def _after(self, event: Event, posed: _Posed) -> None:
         self.state, self._last = TRANSITIONS[self.state, event], posed
-        self._bones_pose = posed.pose
+        self._bones_pose, self._forerunner = posed.pose, None
 
     def _displacements(self, only: np.ndarray | None) -> np.ndarray:
         assert self._last is not None

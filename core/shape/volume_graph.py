@@ -28,7 +28,7 @@ class VolumeGraph:
     on_sheet: np.ndarray  # on a part that has no inside
     reaches: np.ndarray  # how far from a sample the points that it stands for may be
     separate_ids: np.ndarray  # samples with different numbers never stick together
-    bodies: np.ndarray  # the leader of a rigid shell that is a solid of its own; -1 for flesh
+    bodies: np.ndarray  # the bone of a rigid shell that is a solid of its own; -1 for flesh
     sources: np.ndarray  # the proxy's point that it is, or for an inner one the nearest
     triangles: np.ndarray  # (T, 3), facing outwards
     edges: np.ndarray  # (E, 2)

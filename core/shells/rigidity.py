@@ -19,7 +19,7 @@ class Rigidity:
     """
 
     leaders: np.ndarray
-    slides: np.ndarray  # it is led by a bone, and so is a solid of its own
+    bodies: np.ndarray  # the bone that it belongs to, if that makes it a solid of its own; else -1
     riders: np.ndarray  # the number of its shell, or -1
     is_stiff: np.ndarray  # a rider so large that the flesh has to keep to it
     stuck_to: np.ndarray  # for soft flesh under a shell of its own bone, the leader of that
@@ -28,7 +28,7 @@ class Rigidity:
     @classmethod
     def none(cls, count: int) -> "Rigidity":
         nobody, nowhere = np.full(count, NO_LEADER), np.zeros(count, bool)
-        return cls(nobody, nowhere, nobody, nowhere, nobody, nobody[:0])
+        return cls(nobody, nobody, nobody, nowhere, nobody, nobody[:0])
 
     @property
     def is_rigid(self) -> np.ndarray:
@@ -61,7 +61,7 @@ def owned_rigidity(
     has_flesh = ownership.holds[:, of_shell == NO_LEADER].any(axis=1)
     return Rigidity(
         leaders=of_point,
-        slides=of_point != NO_LEADER,
+        bodies=np.where(of_point != NO_LEADER, ownership.bones[shells], -1),
         riders=np.where(rides[shells], shells, -1),
         is_stiff=(rides & (is_marked | ~ownership.rides))[shells],
         stuck_to=stuck_to,

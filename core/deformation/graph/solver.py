@@ -74,6 +74,22 @@ class GraphSolver:
         self.frame = replace(start, fit=fit, is_dragged=True)
 
     @torch.inference_mode()
+    def take_over(self, earlier: "GraphSolver", pose: Pose) -> None:
+        """Makes its frame the nearest to that of a graph with other constraints, as if that were this `pose`'s."""
+        system, subspace, stencils = self._constrained, self._subspace, self._subspace.stencils
+        samples = earlier._shape.volume.tree.query(subspace.volume.points)[1]
+        shifts = earlier.displacements_at(system.constraints.points, samples[system.constraints.samples])
+        moved = earlier.displacements_at(stencils.points.reshape(-1, 3), samples[stencils.samples.ravel()])
+        wanted = self._tensor((stencils.fits @ moved.reshape(stencils.points.shape)).T)
+        blended, centered = system.blend.at_patches(pose), shifts - shifts.mean(axis=0)
+        rotations, loads = rotations_of_vectors(self._tensor(blended[:3])), system.loads(centered)
+        coefficients = system.factor.solve(system.pull(wanted) + self._tensor(loads)).cpu().numpy().astype(np.float64)
+        gradients, plane = wanted + subspace.identity, earlier.frame.fit.plane
+        self.frame = Frame(
+            pose, Fit(coefficients, gradients, blended, rotations, centered, loads, self._rest.descent, plane)
+        )
+
+    @torch.inference_mode()
     def hold(self, pose: Pose) -> bool:
         """Goes on with handles that stand still. Returns whether the graph has come to rest."""
         start = self._start(pose, warm=True, stays=True)

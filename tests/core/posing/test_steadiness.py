@@ -52,3 +52,18 @@ def test_the_mlp_sinks_nothing_in_a_deep_fold():
     deformer = Deformer(vertices, faces, at(0), limbs=LEGS[:1], patches=2000)
     seen = dragged(deformer, at, [*SHARES, 1, 1, 1])
     assert 0 < sunk_share(deformer.solve(at(1)), faces) <= sunk_share(seen, faces) + 0.001
+
+
+def test_one_more_handle_leaves_a_buckle_on_its_side():
+    vertices, faces = shapes.capsule(0.1)
+    pushed = ends(translate=(0, 0, -0.5))
+    deformer, middles = Deformer(vertices, faces, pushed, patches=2000), []
+    for side in 1, -1:
+        for share in SHARES:
+            seen = deformer.preview(
+                ends(translate=(0, 0, -0.5 * share), rotate=(0, 60 * side * np.sin(np.pi * share), 0))
+            )
+        again = deformer.preview([*pushed, Handle(vertices=[vertices[:, 2].argmin()])])
+        assert distances(again, seen).max() < 0.1
+        middles.append(again[np.abs(vertices[:, 2]) < 0.1, 0].mean())
+    assert middles[0] * middles[1] < -0.1

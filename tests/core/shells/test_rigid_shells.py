@@ -1,10 +1,12 @@
 """Hard parts on a leg keep their shape and go with their bone. What spans a joint, or is meant to bend, does not."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapes
 from bodies import ANKLE, DRAFT, HIP, KNEE, LEGS, foot, trunk, union, walker
-from implicit_arap import Handle, ImplicitArapWarning, deform
+from implicit_arap import Deformer, Handle, ImplicitArapWarning, deform
 from implicit_arap.shape.sampler import Sampler
 from implicit_arap.shape.sizing import Sizing
 from implicit_arap.shells.ownership import NO_BONE, Given, find_ownership
@@ -153,3 +155,14 @@ def test_a_joint_in_an_empty_sleeve_with_a_lining_is_inside():
     top, bottom = Handle(center=(0.12, 1, 0), radius=0.12), Handle(center=(0.12, 0.1, 0), radius=0.1, translate=LIFT)
     posed = deform(np.concatenate([outer, inner]), faces, [top, bottom], limbs=LEGS[:1], **DRAFT)
     assert posed[:, 2].max() > 0.2
+
+
+def test_the_first_drag_of_a_foot_or_a_knee_fits_no_new_shape():
+    vertices, faces, part = assembled(walker(), sleeve(0.5, 0.22), block((0.12, 0, 0.03), (0.17, 0.12, 0.2)))
+    handles = [trunk(attached=True), Handle(center=(0.12, 0, 0), radius=0.17, attached=True)]
+    deformer, stages = Deformer(vertices, faces, handles, limbs=LEGS[:1], cache=False, **DRAFT), set()
+    aim = Handle(center=KNEE, radius=0.1, position_only=True, attached=True, translate=(0.2, 0.1, 0.2))
+    handles = [handles[0], replace(handles[1], translate=LIFT, position_only=True), aim]
+    posed = deformer.solve(handles, progress=lambda stage, _: stages.add(stage))
+    assert stages == {"Reading the shape", "Deforming"}
+    assert warp(vertices[part == 2], posed[part == 2]) < 1e-5
