@@ -1,1 +1,1 @@
-"""The trunk and the tips of a body, their names, and its mirror plane. Only numpy."""
+"""A body's mirror plane, its up and front, and its named limbs and handles. Only numpy."""

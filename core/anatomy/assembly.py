@@ -9,7 +9,7 @@ from ..limbs import Joint, Limb
 from ..shape.mesh import lengths, subsample, unit
 from .flesh import Flesh
 from .lines import rejection
-from .result import BIPED, CHEST, PELVIS, SIDES, Chain, Layout
+from .result import BIPED, CHEST, PELVIS, SIDES, Ball, Chain, Layout
 
 # By the name's stem. Other joints have 1.
 _STIFFNESS = {"pelvis": 150, "spine": 100, "chest": 150, "neck": 100, "head": 100}
@@ -21,7 +21,7 @@ _HELD = 0.9  # the share of its part's skin that a handle is content with
 _CENTRING = 0.6  # the share that it gives up to be in the part's middle rather than at its rim
 _BENT = np.cos(np.radians(20))  # a hinge that is bent further than this keeps the plane that it has
 _THICKEST = 1.6  # a limb's root, in radii of the next joint
-_MOST_SKIN, _MOST_CENTERS = 8000, 150
+_MOST_SKIN, _MOST_CENTERS, _MOST_CORNERS = 8000, 150, 50_000
 
 
 def limbs(flesh: Flesh, layout: Layout) -> list[Limb]:
@@ -73,9 +73,14 @@ def handles(flesh: Flesh, layout: Layout) -> list[Handle]:
     for own in dict.fromkeys(chain.flesh or flesh for chain in layout.chains):
         skin = subsample(own.points[own.depths < own.size], _MOST_SKIN)
         owners = _owners(own, skin, layout.chains)
-        for number, chain in enumerate(layout.chains):
+        parts = {
+            chain.name: (skin[owners == number], np.vstack([skin[owners != number], *_others_props(layout, chain)]))
+            for number, chain in enumerate(layout.chains)
+        }
+        for chain in layout.chains:
             if chain.tip is not None and (chain.flesh or flesh) is own:
-                balls[chain.handle] = _ball(own, chain, skin[owners == number], skin[owners != number])
+                balls[chain.handle] = _ball(own, chain, parts[chain.name][0], _foreign(layout, chain, parts))
+    balls |= {name: _kept_apart(flesh, name, balls, layout) for name in layout.trunk}
     balls = {name: layout.symmetric_ball(name, balls) for name in balls}
     to_mesh = flesh.body.closest(np.array([center for center, _ in balls.values()])).distance
     return [
@@ -88,6 +93,34 @@ def handles(flesh: Flesh, layout: Layout) -> list[Handle]:
 
 def _to_skin(flesh: Flesh, center: np.ndarray) -> float:
     return float(flesh.depths[flesh.nearest(center)] + flesh.size)
+
+
+def _kept_apart(flesh: Flesh, name: str, balls: dict[str, Ball], layout: Layout) -> Ball:
+    """In a short, stout trunk a ball shrinks until it holds nothing of the head, or of the other one's half."""
+    center, radius = balls[name]
+    corners = flesh.body.vertices[subsample(flesh.body.triangles.ravel(), _MOST_CORNERS)]
+    skin = np.concatenate([corners, flesh.points[flesh.depths < flesh.size]])
+    own = lengths(skin - center)
+    for other, ball in balls.items():
+        distances = lengths(skin - ball[0])
+        is_taken = (distances < ball[1]) & ((distances < own) | (other not in layout.trunk))
+        radius = min(radius, 0.99 * own[is_taken].min(initial=np.inf))
+    return center, radius
+
+
+def _foreign(layout: Layout, chain: Chain, parts: dict[str, tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """What its ball must spare. If that is to serve its mirror image too, also the image of what that must spare."""
+    twin = layout.twin_limbs.get(chain.name, "")
+    images = [layout.mirror.mirrored(parts[twin][1])] if layout.mirror and twin in parts else []
+    return np.vstack([parts[chain.name][1], *images])
+
+
+def _others_props(layout: Layout, chain: Chain) -> list[np.ndarray]:
+    """Those that come nearer to another limb's end, as a gun does whose butt is beside the head."""
+    ends = [other for other in layout.chains if other.tip is not None and other.flesh is None]
+    middles = np.array([other.points[-2:].mean(axis=0) for other in ends])
+    holders = (ends[lengths(prop[:, None] - middles).min(axis=0).argmin()] for prop in layout.props)
+    return [prop for prop, holder in zip(layout.props, holders, strict=True) if chain in ends and holder is not chain]
 
 
 def _owners(flesh: Flesh, skin: np.ndarray, chains: list[Chain]) -> np.ndarray:
@@ -105,7 +138,7 @@ def _owners(flesh: Flesh, skin: np.ndarray, chains: list[Chain]) -> np.ndarray:
     return owners
 
 
-def _ball(flesh: Flesh, chain: Chain, own: np.ndarray, foreign: np.ndarray) -> tuple[np.ndarray, float]:
+def _ball(flesh: Flesh, chain: Chain, own: np.ndarray, foreign: np.ndarray) -> Ball:
     """The one that holds most of its `own` skin and nothing `foreign`, as near the part's middle as that allows."""
     joint, tip = chain.points[-2:]
     if not len(own) or not len(foreign):

@@ -19,13 +19,13 @@ from .flesh import Flesh
 from .handles import auto_handles
 from .mirror import Mirrors
 from .names import HAND
-from .props import pedestal_triangles, prop_triangles
+from .props import Props, pedestal_triangles
 from .result import BIPED, KINDS, LIMBLESS, TREE, FoundSkeleton, Layout
 from .stance import Given, Y, Z, plane_facing_left
 from .tips import Anatomy
 from .trees import tree
 
-_MOST_TRIANGLES, _MOST_HELD = 300_000, 2000
+_MOST_TRIANGLES = 300_000
 _VOXELS, _FINEST = 50_000, 256  # in the flesh, and at most along its longest side
 _CREDIBLE, _SURE = 3.2, 1.8  # the costs up to which a creature is believed, and without a doubt
 _CLOSE = 0.7  # a hypothesis that costs less than this more is a rival
@@ -87,17 +87,17 @@ def _layout(body: Body, kind: str | None, given: Given) -> tuple[Flesh, Layout]:
     if kind in (TREE, LIMBLESS):
         whole = _Reading(body, size, kind, given)
         return whole.flesh, tree(whole.flesh, whole.lines * (kind == TREE), whole.mirrors.plane, given, kind == TREE)
-    is_prop = prop_triangles(coarse, Mirrors(coarse).planes[0])
+    props = Props(coarse, Mirrors(coarse).planes)
     readings = []
-    for part, stance in _parts(coarse, is_prop, given):
+    for part, stance in _parts(coarse, props.triangles, given):
         readings.append(_Reading(part, size, kind, stance))
         if readings[-1].cost < _SURE:
             break
     best = min(readings, key=lambda reading: reading.cost)
     if best.cost < (_CREDIBLE if kind is None else np.inf):
-        found, held = best.ranked[0], body.vertices[subsample(body.triangles[is_prop].ravel(), _MOST_HELD)]
+        found, held = best.ranked[0], [] if best.flesh.body is body else props.points()
         layout = biped(found, given, held) if found.kind == BIPED else quadruped(found, given)
-        layout.doubts[:0] = _doubts(best.ranked)
+        layout.props, layout.doubts[:0] = held, _doubts(best.ranked)
         return best.flesh, layout
     if kind is not None:
         raise InputError(f"No two pairs of limbs stick out of the mesh, so it cannot be a {kind}. Choose another kind.")

@@ -2,38 +2,58 @@
 
 import numpy as np
 
-from ..shape.mesh import area_vectors, centroids, lengths
+from ..numerics.union_find import lowest_connected
+from ..shape.mesh import area_vectors, centroids, lengths, subsample
 from .flesh import Flesh
 from .mirror import Plane
 
-# The ratios within which two shells are twins, in whatever pose.
-_SAME_AREA, _SAME_TRIANGLES = 1.25, 1.05
+_SAME_AREA, _SAME_TRIANGLES = 1.25, 1.05  # the ratios within which two shells are twins, in whatever pose
 _MOST_SHELLS = 2000  # more are scraps, not parts
-_TALLEST_PEDESTAL, _FOOTPRINT = 0.3, 0.3  # of the height, and of the pedestal's area
 _LARGEST = 0.4  # the share of the area that props may have
+_MOST_POINTS = 1000
+_TALLEST_PEDESTAL, _FOOTPRINT = 0.3, 0.3  # of the height, and of the pedestal's area
 
 
-def prop_triangles(flesh: Flesh, plane: Plane) -> np.ndarray:
-    """The mask of the shells that have neither a twin nor flesh in their mirror image."""
-    body = flesh.body
-    _, shells, counts = np.unique(body.shells, return_inverse=True, return_counts=True)
-    if len(counts) > _MOST_SHELLS:
-        return np.zeros(len(shells), bool)
-    weights = lengths(area_vectors(body.vertices, body.triangles)) + 1e-12 * body.diagonal**2
-    areas = np.bincount(shells, weights)
+class Props:
+    """`triangles` is the mask of the shells that have neither a twin nor flesh in their mirror image."""
 
-    def means(values: np.ndarray) -> np.ndarray:
-        return np.bincount(shells, weights * values) / areas
+    def __init__(self, flesh: Flesh, planes: list[Plane]) -> None:
+        self._body = body = flesh.body
+        _, self._shells, counts = np.unique(body.shells, return_inverse=True, return_counts=True)
+        self._is_odd = self._is_prop = np.zeros(len(counts), bool)
+        if len(counts) <= _MOST_SHELLS:
+            weights = lengths(area_vectors(body.vertices, body.triangles)) + 1e-12 * body.diagonal**2
+            centers, areas = centroids(body.vertices, body.triangles), np.bincount(self._shells, weights)
+            plane = max(planes, key=lambda plane: _twin_span(flesh, plane))
+            sides, imaged = (
+                np.bincount(self._shells, weights * values) / areas
+                for values in (plane.heights(centers), flesh.depths_at(plane.mirrored(centers)) > 0)
+            )
+            has_twin = (_alike(counts, _SAME_TRIANGLES) & _alike(areas, _SAME_AREA)).sum(axis=1) > 1
+            self._is_odd = ~has_twin & (np.abs(sides) > flesh.size) & (areas < _LARGEST * areas.sum())
+            is_prop = self._is_odd & (imaged <= 0.5)
+            self._is_prop = is_prop & (areas[is_prop].sum() < _LARGEST * areas.sum())
+        self.triangles = self._is_prop[self._shells]
 
-    def alike(values: np.ndarray, ratio: float) -> np.ndarray:
-        return np.abs(np.log(values[:, None] / values)) < np.log(ratio)
+    def points(self) -> list[np.ndarray]:
+        """Some vertices of each prop. It takes in the twinless shells that its box meets, as a hilt in a fist."""
+        if not self._is_prop.any():
+            return []
+        body, odd = self._body, np.flatnonzero(self._is_odd)
+        shells = [body.vertices[np.unique(body.triangles[self._shells == shell])] for shell in odd]
+        lows, highs = (np.array([end(shell, axis=0) for shell in shells]) for end in (np.min, np.max))
+        labels = lowest_connected(len(odd), np.argwhere(((lows[:, None] <= highs) & (highs[:, None] >= lows)).all(2)))
+        props = (np.flatnonzero(labels == label) for label in np.unique(labels[self._is_prop[odd]]))
+        return [subsample(np.concatenate([shells[row] for row in rows]), _MOST_POINTS) for rows in props]
 
-    centers = centroids(body.vertices, body.triangles)
-    sides = means(plane.heights(centers))
-    is_imaged = means(flesh.depths_at(plane.mirrored(centers)) > 0) > 0.5
-    are_twins = alike(counts, _SAME_TRIANGLES) & alike(areas, _SAME_AREA) & ~np.eye(len(areas), dtype=bool)
-    is_prop = ~is_imaged & ~are_twins.any(axis=1) & (np.abs(sides) > flesh.size)
-    return is_prop[shells] & (areas[is_prop].sum() < _LARGEST * areas.sum())
+
+def _twin_span(flesh: Flesh, plane: Plane) -> float:
+    """How far out the symmetric flesh lies. A flat figure is symmetric from front to back too, props and all."""
+    return float(np.mean(np.abs(plane.heights(flesh.points)) * (flesh.depths_at(plane.mirrored(flesh.points)) > 0)))
+
+
+def _alike(values: np.ndarray, ratio: float) -> np.ndarray:
+    return np.abs(np.log(values[:, None] / values)) < np.log(ratio)
 
 
 def pedestal_triangles(flesh: Flesh, up: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ BIPED, QUADRUPED, TREE, LIMBLESS = KINDS = "biped", "quadruped", "tree", "limble
 PELVIS, CHEST, HEAD, TAIL = "Pelvis", "Chest", "Head", "Tail"
 SPINE, NECK = "Spine", "Neck"
 SIDES = {".L": 1, ".R": -1}
+Ball = tuple[np.ndarray, float]  # a centre and a radius
 
 
 @dataclass(eq=False)
@@ -47,6 +48,7 @@ class Layout:
     chains: list[Chain]
     trunk: dict[str, np.ndarray]  # the centres of the handles that are at no limb's end
     doubts: list[str]
+    props: list[np.ndarray] = field(default_factory=list)  # points of each that was left out of the flesh
     twin_limbs: dict[str, str] = field(default_factory=dict)  # the names of those that are mirror images
 
     def symmetrize(self, flesh: Flesh) -> None:
@@ -69,14 +71,16 @@ class Layout:
         if SPINE in named:
             self.trunk = {PELVIS: named[SPINE].points[0], CHEST: named[SPINE].points[-1]}
 
-    def symmetric_ball(self, name: str, balls: dict[str, tuple[np.ndarray, float]]) -> tuple[np.ndarray, float]:
-        """The mean of a handle's centre and its twin's image, and the lesser radius, if their limbs are symmetric."""
+    def symmetric_ball(self, name: str, balls: dict[str, Ball]) -> Ball:
+        """Of limbs that are mirror images the left one's ball serves both. One in the middle goes on the plane."""
         handles = {chain.name: chain.handle for chain in self.chains}
         twins = {handles[one]: handles[other] for one, other in self.twin_limbs.items()}
-        if self.mirror is None or name not in twins:
+        if self.mirror is None or name not in twins or name.endswith(".L"):
             return balls[name]
-        (center, radius), (other, other_radius) = balls[name], balls[twins[name]]
-        return (center + self.mirror.mirrored(other)) / 2, min(radius, other_radius)
+        center, radius = balls[twins[name]]
+        if name.endswith(".R"):
+            return self.mirror.mirrored(center), radius
+        return self.mirror.projected(center), max(radius - abs(float(self.mirror.heights(center))), radius / 2)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

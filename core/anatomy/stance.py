@@ -81,7 +81,7 @@ def detail(body: Body, center: np.ndarray, radius: float, ahead: np.ndarray) -> 
     if not areas.any():
         return 0.0
     along = offsets[is_near] @ ahead
-    return float(np.tanh(3 * (along.mean() - np.average(along, weights=areas)) / np.ptp(along).clip(1e-9 * radius) * 2))
+    return float(np.tanh(6 * (along.mean() - np.average(along, weights=areas)) / max(np.ptp(along), 1e-9 * radius)))
 
 
 def plane_facing_left(plane: Plane | None, up: np.ndarray, front: np.ndarray) -> Plane | None:

@@ -15,6 +15,7 @@ from .result import CHEST, PELVIS, SIDES
 from .stance import squared
 
 _ARM, _LEG = ("shoulder", "elbow", "wrist"), ("hip", "knee", "ankle")
+_SQUARE = np.cos(np.radians(10))  # shoulders and hips this near an axis are meant to be along it
 _LEVEL = 0.02  # of a leg's length: feet that are mirror images to within this stand flat already
 
 
@@ -32,6 +33,7 @@ def t_pose(handles: Sequence[Handle], limbs: Sequence[Limb]) -> list[Handle]:
     arms, legs = ([[joints[name + side] for name in names] for side in SIDES] for names in (_ARM, _LEG))
     roots = np.array([[limb[0].center for limb in pair] for pair in (arms, legs)])
     left = unit((roots[:, 0] - roots[:, 1]).sum(axis=0))
+    left = np.round(left) if np.abs(left).max() > _SQUARE else left
     up = squared(unit((roots[0] - roots[1]).sum(axis=0)), left)
     left = unit(rejection(left, up))
     front = np.cross(left, up)

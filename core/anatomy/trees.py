@@ -28,7 +28,7 @@ def tree(flesh: Flesh, lines: list[Extremity], mirror: Plane | None, given: Give
     long = [line for line in lines if line.free > _SHORTEST * longest and _has_end(line) and _is_in_mesh(line)]
     limbs = [line for line in long if _is_slender(line)] or long * insist
     up, front, doubts = _stance(flesh, limbs, mirror, given)
-    if mirror is not None and abs(mirror.normal @ up) > 0.7:
+    if mirror is not None and abs(mirror.normal @ np.cross(up, front)) < 0.7:
         mirror = None
     if rod := _rod(long, limbs, up + 0.3 * front):
         return Layout(TREE, up, front, mirror, [rod[0]], {TRUNK: rod[1]}, [])
@@ -162,7 +162,7 @@ def _stance(
         return feet * (feet > 2) + 2 * (sole > 2) + 0.5 * up[1] - 100 * sum(abs(up @ axis) > 0.7 for axis in across)
 
     up = max((Y, Z, X), key=lambda axis: footing(axis) - 50 * axis[0]) if given.up is None else given.up
-    if mirror is None or abs(mirror.normal @ up) > 0.7:
+    if mirror is None or any(axis is not None and abs(mirror.normal @ axis) > 0.7 for axis in (up, given.front)):
         return up, usual_front(up) if given.front is None else unit(rejection(given.front, up)), []
     ahead = unit(np.cross(mirror.normal, up))
     center = flesh.points.mean(axis=0)

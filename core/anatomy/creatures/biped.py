@@ -21,8 +21,8 @@ _COLLAR = 0.2  # of the way from the breastbone to the shoulder
 _LONGEST_TRUNK, _HIGHEST_HIPS = 0.7, 0.64
 
 
-def biped(found: Hypothesis, given: Given, held: np.ndarray) -> Layout:
-    """`held` are points of its props."""
+def biped(found: Hypothesis, given: Given, held: list[np.ndarray]) -> Layout:
+    """`held` are the points of each of its props."""
     flesh, normal = found.flesh, found.plane.normal
     up = squared(found.up, normal) if given.up is None else given.up
     ahead = unit(np.cross(normal, up))
@@ -39,7 +39,7 @@ def biped(found: Hypothesis, given: Given, held: np.ndarray) -> Layout:
 
     arm_points = [_three_bones(flesh, line, _UPPER_ARM, _HAND) for line in arms]
     leg_points = [_three_bones(flesh, line, _THIGH, _foot(line, found.legs.thickness)) for line in legs]
-    votes = _votes(found, up, ahead, arm_points, leg_points, neck, held)
+    votes = _votes(found, ahead, arm_points, leg_points, neck, held)
     votes["tail"] = sum(sign * len(parts.tail(found, pelvis, chest, sign * ahead)) for sign in (1, -1))
     front, doubts = facing(ahead, votes, up, given)
     left = np.cross(up, front)
@@ -82,12 +82,12 @@ def _arms(found: Hypothesis, outline: Outline, notch: float | None) -> list[Line
         return [Line(line.points[::-1]) for line in pair.lines]
     lines = [_empty_handed(flesh, line, outline.height) for line in pair.lines]
     ceiling = (pair.root + 0.35 * (pair.root - found.legs.root)) @ up if notch is None else notch
-    trunk = ceiling - found.legs.root @ up
+    trunk = max(ceiling - found.legs.root @ up, 0.1 * outline.height, flesh.size)
     span = np.mean([line.length + abs(plane.heights(line.points[-1])) for line in lines])
     chest = _half_width(found)
     entry = np.abs(plane.heights(pair.at(1))).mean()
     width = max(np.sqrt(_SHOULDERS * span * min(chest, 1.3 * _SHOULDERS * span)), 0.58 * max(chest, entry))
-    arms = []
+    shoulders, hanging = [], []
     for line in lines:
         start, heading = line.at(0.88 * line.length), line.heading(0.62 * line.length, 0.92 * line.length)
         radius = flesh.radius(line.at(0.7 * line.length), heading)
@@ -95,10 +95,15 @@ def _arms(found: Hypothesis, outline: Outline, notch: float | None) -> list[Line
         to_side = (abs(aside) - width) / max(-np.sign(aside) * heading @ plane.normal, 1e-3)
         to_skin = flesh.reaches(start, heading, line.length, through_parts=True) - 1.2 * radius
         shoulder = flesh.inside(start + np.clip(min(to_side, to_skin), 0, line.length) * heading)
-        hangs = np.clip((line.heading(0, line.length) @ up - 0.1) / 0.25, 0, 1)
+        hanging.append(np.clip((line.heading(0, line.length) @ up - 0.1) / 0.25, 0, 1))
         to_top = min(flesh.reaches(shoulder, up, trunk, through_parts=True) + 0.08 * trunk, ceiling - shoulder @ up)
-        arms.append(_joined(flesh.inside(shoulder + hangs * max(to_top - max(radius, _NECK * trunk), 0) * up), line))
-    return arms
+        shoulders.append(shoulder + hanging[-1] * max(to_top - max(radius, _NECK * trunk), 0) * up)
+    if found.mirror is not None:  # an arm that is held out tells more than one that hangs, and of those the higher
+        both = np.array([shoulders[0], plane.mirrored(shoulders[1])])
+        trust = (1.1 - np.array(hanging)) * np.exp((both - both.mean(axis=0)) @ up * min(hanging) / (0.05 * trunk))
+        shoulders[0] = np.average(both, axis=0, weights=trust)
+        shoulders[1] = plane.mirrored(shoulders[0])
+    return [_joined(flesh.inside(shoulder), line) for shoulder, line in zip(shoulders, lines, strict=True)]
 
 
 def _empty_handed(flesh: Flesh, line: Line, height: float) -> Line:
@@ -173,12 +178,11 @@ def _neck(flesh: Flesh, top: np.ndarray, up: np.ndarray, trunk: float, notch: fl
 
 def _votes(
     found: Hypothesis,
-    up: np.ndarray,
     ahead: np.ndarray,
     arms: list[np.ndarray],
     legs: list[np.ndarray],
     neck: Chain,
-    held: np.ndarray,
+    held: list[np.ndarray],
 ) -> dict[str, float]:
     """For `ahead` being the front: toes and knees point there, elbows away, and the face and props are there."""
 
@@ -196,9 +200,9 @@ def _votes(
         "elbows": -0.5 * np.tanh(np.mean([bend(arm) for arm in arms]) / 0.05),
         "face": detail(found.flesh.body, (skull + crown) / 2, float(lengths(crown - neck.points[0])), ahead),
     }
-    if len(held):
-        hands = np.array([arm[2] for arm in arms])
-        hand = hands[lengths(held[:, None] - hands).min(axis=0).argmin()]
-        if lengths(held - hand).min() < 0.5 * lengths(arms[0][2] - arms[0][1]):
-            votes["props"] = 0.7 * np.tanh((held.mean(axis=0) - hand) @ ahead / lengths(arms[0][2] - arms[0][1]))
+    forearm = lengths(arms[0][2] - arms[0][1])
+    grips = [
+        (prop, arm[2]) for prop in held for arm in arms if lengths(prop - arm[2:].mean(axis=0)).min() < forearm / 2
+    ]
+    votes["props"] = 0.7 * np.tanh(sum((prop.mean(axis=0) - wrist) @ ahead for prop, wrist in grips) / forearm)
     return votes

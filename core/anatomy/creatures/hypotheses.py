@@ -145,8 +145,8 @@ class _Judge:
         return outline.neck_above(fit.arms) is not None
 
     def _tilt(self, up: np.ndarray) -> float:
-        """A scan may lie anyhow, but few files are exactly upside down, or square to the axes and yet aslant."""
+        """A scan may lie anyhow, but a file that is square to the axes is seldom upside down or aslant."""
         if max(up[1:]) > _UPRIGHT:
             return 0
-        is_square = np.abs(self._mirrors.planes[0].normal).max() == 1 and np.abs(up).max() < _UPRIGHT
-        return 1.8 if is_square or min(up[1:]) < -_UPRIGHT else 1
+        is_square = np.abs(self._mirrors.planes[0].normal).max() == 1
+        return 1.8 if is_square and abs(up[0]) < _UPRIGHT else 1

@@ -33,7 +33,7 @@ class Pair:
         self.at = cache(self._at)
         ends, roots = self.at(0.0), self.at(1.0)
         self.end, self.root = ends.mean(axis=0), roots.mean(axis=0)
-        self.across = unit(np.subtract(*roots) + np.subtract(*self.at(0.8)))
+        self.across = unit(np.subtract(*roots) + np.subtract(*self.at(0.8)) * (not is_guessed))
         self._places = self.starts[:, None] + self.length * _ALONG
         depths = np.array([side.depth(places) for side, places in zip(sides, self._places, strict=True)])
         self.thickness = float(depths.mean())

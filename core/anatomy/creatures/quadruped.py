@@ -85,8 +85,9 @@ def _elbow_and_wrist(leg: Line, thickness: float) -> np.ndarray:
 
 
 def _without_toes(leg: Line) -> float:
+    """Its length, of which the last part counts only as far as it goes on downwards."""
     last = leg.at(0.85 * leg.length) - leg.points[-1]
-    return leg.length - 0.15 * leg.length + abs(last @ leg.heading(0.85 * leg.length, 0.6 * leg.length))
+    return 0.85 * leg.length + abs(last @ leg.heading(0.85 * leg.length, 0.6 * leg.length))
 
 
 def _hind_leg(flesh: Flesh, side: str, leg: Line, front: np.ndarray) -> Chain:
@@ -156,11 +157,10 @@ def _votes(
             for line in found.others
         )
 
-    votes = {
+    return {
         "toes": np.tanh(toes / 0.1),
         "bulk": 1.3 * np.tanh(np.log(bulks[0] / bulks[1])),
         "height": 0.7 * np.tanh((heights[0] - heights[1]) / (0.2 * span)),
         "tail": has_tail(hind, -ahead) - has_tail(fore, ahead),
         "face": detail(flesh.body, (fore + hind) / 2, 2 * span, ahead),
     }
-    return votes

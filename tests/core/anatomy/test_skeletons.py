@@ -7,6 +7,7 @@ import figures
 import numpy as np
 import pytest
 import shapes
+import trimesh
 from figures import MIRROR, SIDES, bones, box, cone, dog, person
 from implicit_arap import InputError, find_skeleton
 from implicit_arap.anatomy.flesh import Flesh
@@ -81,6 +82,20 @@ def test_a_hand_by_the_thigh_holds_only_itself_and_the_head_holds_the_skull():
     assert held["Hand.L"].sum() > 50 and figure.vertices[held["Hand.L"], 0].min() > 0.19
     assert held["Foot.L"].sum() > 50 and figure.vertices[held["Foot.L"], 0].min() > 0
     assert held["Head"][figure.vertices[:, 1] > 0.66].mean() > 0.9 and figure.vertices[held["Head"], 1].min() > 0.55
+
+
+def test_no_two_handles_of_a_stout_figure_hold_the_same_vertex():
+    vertices, faces = person(0, 0, 0, 0.45, 0.3).wearing(figures.ball((0, 0.25, 0), 0.3)).mesh
+    handles = find_skeleton(vertices, faces).handles
+    held = np.array([np.linalg.norm(vertices - ball.center, axis=1) < ball.radius for ball in handles])
+    assert len(handles) == 7 and held.any(axis=1).all() and held.sum(axis=0).max() == 1
+
+
+def test_the_ball_of_a_big_head_spares_what_a_hand_holds():
+    ears = [bones([(x, 1.1, 0), (2.5 * x, 1.7, 0)], 0.07)[0] for x in (-0.15, 0.15)]
+    club = trimesh.creation.cylinder(0.03, segment=[(0.85, 0.47, 0), (0.42, 0.8, 0.05)])
+    head = handles_of(find_skeleton(*person(0, 0, 0, 0.45, 0.3).wearing(*ears, club).mesh))["Head"]
+    assert 0.3 < head.radius < np.linalg.norm(club.vertices - head.center, axis=1).min()
 
 
 OUTFITS = {
