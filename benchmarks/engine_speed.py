@@ -1,6 +1,6 @@
-"""Times the engine beside an older checkout of it, in turns, and counts what it asks of PyTorch.
+"""Times a drag, a pose and a bake, measures the jump between the first two, and counts what they ask of PyTorch.
 
-    python benchmarks/engine_speed.py CASES --beside OLDER_CHECKOUT [--device cuda]
+    python benchmarks/engine_speed.py CASES [--beside OTHER_CHECKOUT] [--device cuda]
 
 CASES is the folder with `poses/`, `limbs/` and `meshes/`.
 """
@@ -16,6 +16,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,14 +26,13 @@ import trimesh
 
 ROOT = Path(__file__).resolve().parent.parent
 FRAMES = 60
+# The cases, and how often their mesh is subdivided.
 ROWS = {
-    "preview": "a preview, 43,000 vertices",
-    "limbs": "a preview with four limbs, 28,000 vertices",
-    "large": "a preview, 692,000 vertices",
-    "prepare": "preparing, no cache",
-    "cached": "preparing from the cache",
-    "gentle": "preparing and a gentle pose",
+    "handles": (["poses/armadillo-arm"], 0),
+    "limbs": (["limbs/man-stair", "limbs/man-arms-down"], 1),
+    "large": (["poses/armadillo-arm"], 2),
 }
+COLUMNS = "preparing s", "from the cache s", "preview ms", "jump %", "pose s", "baked frame s"
 
 
 def engine_in(checkout: Path) -> Any:
@@ -54,7 +54,7 @@ def load(engine: Any, cases: Path, names: list[str], subdivisions: int = 0) -> t
     for _ in range(subdivisions):
         vertices, faces = igl.upsample(vertices, faces)
     entries = {entry["name"]: entry for content in reversed(contents) for entry in content["handles"]}
-    limbs = [limb for name in names for limb in getattr(engine, "load_limbs", lambda _: [])(cases / f"{name}.json")]
+    limbs = [limb for name in names for limb in engine.load_limbs(cases / f"{name}.json")]
     return vertices, faces, [engine.Handle(**entry) for entry in entries.values()], {"limbs": limbs} if limbs else {}
 
 
@@ -76,22 +76,25 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def measure(checkout: Path, cases: Path, row: str, device: str) -> float:
-    """In a process of its own, after a first call has warmed it up."""
+def measure(checkout: Path, cases: Path, row: str, device: str) -> list[float]:
+    """The vertices and the COLUMNS, in a process of its own, after a first call has warmed it up."""
     engine = engine_in(checkout)
-    names = ["limbs/man-stair", "limbs/man-arms-down"] if row == "limbs" else ["poses/armadillo-arm"]
-    vertices, faces, handles, limbs = load(engine, cases, names, {"large": 2, "limbs": 1}.get(row, 0))
+    vertices, faces, handles, limbs = load(engine, cases, *ROWS[row])
+    frames = [partly(handles, share) for share in np.linspace(0, 1, FRAMES + 1)]
 
     def prepared(cache: bool) -> Any:
         return engine.Deformer(vertices, faces, handles, cache=cache, device=device, **limbs)
 
-    if row in ("preview", "limbs", "large"):
-        deformer, frames = prepared(True), [partly(handles, share) for share in np.linspace(0, 1, FRAMES + 3)]
-        return statistics.median([seconds(lambda each=frame: deformer.preview(each)) for frame in frames][3:])
-    prepared(True).solve(handles)
-    if row == "gentle":
-        return min(seconds(lambda: prepared(False).solve(handles)) for _ in range(2))
-    return min(seconds(lambda: prepared(row == "cached")) for _ in range(3))
+    (deformer := prepared(True)).solve(frames[-2])
+    fresh, cached = (min(seconds(partial(prepared, cache)) for _ in range(2)) for cache in (False, True))
+    pose = min(seconds(partial(deformer.solve, frame)) for frame in frames[-1:-3:-1])
+    deformer.solve(frames[FRAMES // 2])
+    baked = frames[FRAMES // 2 + 1 :][:15]
+    frame = statistics.mean(seconds(partial(deformer.solve, each, warm_start=True)) for each in baked)
+    preview = statistics.median([seconds(partial(deformer.preview, each)) for each in frames[:-1]][3:])
+    seen = deformer.preview(handles)
+    jump = np.linalg.norm(deformer.solve(handles) - seen, axis=1).max() / np.linalg.norm(np.ptp(vertices, axis=0))
+    return [len(vertices), fresh, cached, 1e3 * preview, 100 * jump, pose, frame]
 
 
 def print_torch_share(cases: Path, device: str) -> None:
@@ -133,25 +136,25 @@ def print_torch_share(cases: Path, device: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cases", type=Path)
-    parser.add_argument("--beside", type=Path, required=True, help="a checkout of an older version")
+    parser.add_argument("--beside", type=Path, help="another checkout, which takes turns with this one")
     parser.add_argument("--device", default="cpu")
     parser.add_argument("--only", nargs="*", choices=[*ROWS, "torch"], default=[*ROWS, "torch"])
     parser.add_argument("--rounds", type=int, default=2)
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.measure:
-        print(measure(arguments.beside, arguments.cases, arguments.measure, arguments.device))
+        print(json.dumps(measure(arguments.beside, arguments.cases, arguments.measure, arguments.device)))
         return
     with tempfile.TemporaryDirectory() as cache:
         os.environ["IMPLICIT_ARAP_CACHE"] = cache
-        print("| | now | before | times as fast |\n|---|---|---|---|")
+        print(f"| | vertices | {' | '.join(COLUMNS)} |\n|{'---|' * (len(COLUMNS) + 2)}")
         for row in (row for row in arguments.only if row in ROWS):
             command = [sys.executable, __file__, str(arguments.cases), "--device", arguments.device, "--measure", row]
-            turns = [[*command, "--beside", str(checkout)] for checkout in (ROOT, arguments.beside)]
-            now, before = np.min(
-                [[float(subprocess.check_output(turn)) for turn in turns] for _ in range(arguments.rounds)], axis=0
-            )
-            print(f"| {ROWS[row]} | {1e3 * now:,.1f} ms | {1e3 * before:,.1f} ms | {before / now:.1f} |", flush=True)
+            turns = [[*command, "--beside", str(checkout)] for checkout in (ROOT, arguments.beside) if checkout]
+            rounds = [[json.loads(subprocess.check_output(turn)) for turn in turns] for _ in range(arguments.rounds)]
+            counts, *columns = np.min(rounds, axis=0).T
+            cells = [" / ".join(f"{value:#.3g}".rstrip(".") for value in column) for column in columns]
+            print(f"| {row} | {counts[0]:,.0f} | {' | '.join(cells)} |", flush=True)
         if "torch" in arguments.only:
             print_torch_share(arguments.cases, arguments.device)
 
