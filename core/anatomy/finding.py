@@ -28,6 +28,7 @@ from .trees import tree
 _MOST_TRIANGLES = 300_000
 _VOXELS, _FINEST = 50_000, 256  # in the flesh, and at most along its longest side
 _CREDIBLE, _SURE = 3.2, 1.8  # the costs up to which a creature is believed, and without a doubt
+_ALONG = np.cos(np.radians(45))
 _CLOSE = 0.7  # a hypothesis that costs less than this more is a rival
 
 
@@ -48,6 +49,8 @@ def find_skeleton(
         raise InputError("The mesh has no area. Give a surface, not points or lines.")
     body = Body(*clustered(vertices, triangles, _MOST_TRIANGLES))
     flesh, layout = _layout(body, kind, given)
+    if given.front is not None and layout.front @ given.front < _ALONG:
+        layout.doubts.append("The given front points to its side, so another was taken. Check which way is front.")
     if fingers:
         _add_fingers(flesh, layout)
     layout.symmetrize(flesh)
