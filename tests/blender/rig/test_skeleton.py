@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import bpy
 import numpy as np
@@ -184,6 +185,20 @@ def test_one_button_keyframes_the_whole_pose(addon, biped):
     assert not any(pelvis.location) and not hand.rotation_euler.x and idle.animation_data is None
     scene.frame_set(5)
     assert pelvis.location[:] == pytest.approx(SIT) and hand.rotation_euler.x == 1
+
+
+def test_a_stored_skeleton_opens_whole(addon):
+    """In the third format: seated, with an aimed knee, a soft waist and a rigid hat."""
+    bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).parent.parent / "format_3_skeleton.blend"))
+    obj = bpy.data.objects["Biped"]
+    before, data, (stored, mesh) = shown(obj), obj.implicit_arap, controls(addon, obj)
+    assert set(empties(obj)) == {"Pelvis", "Chest", "Knee.L", *BIPED_TIPS} and len(stored.handles) == 8
+    assert (data.skeleton.kind, data.limbs[0].joints[1].stiffness) == ("BIPED", 7)
+    assert np.array_equal(np.flatnonzero(mesh.rigid), np.arange(len(BIPED[0]), len(before)))
+    assert sum(joint.pole is not None for limb in stored.limbs for joint in limb.joints) == 2
+    select(obj)
+    ops.deform()
+    assert furthest(shown(obj), before) < 0.05
 
 
 def controls(addon, obj):
