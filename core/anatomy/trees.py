@@ -116,6 +116,8 @@ def limb_chains(
             group = sorted([*group, twin], key=lambda line: -line.tip @ np.cross(up, front))
         for line, side in zip(group, (".L", ".R") if len(group) == 2 else ("",), strict=True):
             start, width = line.root(line.free), 2 * line.thickness * np.sqrt(line.flatness)
+            if start < 2 * line.flesh.size:  # a round end swells at once
+                start = line.free
             way = Line(line.centered.between(start, np.clip(1.5 * width, 0.08 * start, 0.25 * start)))
             follows = "" if line.tip @ up < heights.min() + 0.1 * np.ptp(heights) else trunk
             twin_chain = chains[-1] if side == ".R" else None

@@ -144,6 +144,17 @@ def test_a_given_front_swaps_the_sides_and_the_hinges():
     assert joints["wrist.L"].center[0] < 0 and joints["knee.L"].apex @ Z < -0.9
 
 
+def test_a_given_front_is_taken_or_doubted():
+    found = find_skeleton(*person(45).mesh, kind="biped", front="X")
+    assert found.front @ X > 0.7 or any("given front" in doubt for doubt in found.doubts)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_capsule_that_is_called_a_tree_gets_bones_of_some_length():
+    for limb in find_skeleton(*shapes.capsule(cells=4), kind="tree").limbs:
+        assert np.linalg.norm(limb.joints[0].center - limb.joints[-1].center) > 0.3
+
+
 @pytest.mark.parametrize(("stride", "turn"), [(0, ASKEW), (20, np.eye(3))], ids=["askew", "walking"])
 def test_a_dog_gets_four_legs_a_neck_and_a_tail(stride, turn):
     figure = dog(stride).moved(turn)
