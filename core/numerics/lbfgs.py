@@ -44,12 +44,12 @@ class Curvature:
 
 
 class LBFGS:
-    def __init__(self, tolerance: float = 5e-4) -> None:
-        self._tolerance = tolerance  # the share of the energy that ten steps must remove for the descent to go on
+    def __init__(self) -> None:
         self._curvature = Curvature(scale=0.3)
         self.converged = False  # in the last descent
 
-    def minimise(self, objective: Objective, point: Tensor, steps: int) -> Tensor:
+    def minimise(self, objective: Objective, point: Tensor, steps: int, tolerance: float = 5e-4) -> Tensor:
+        """Stops early when ten steps remove less than the share `tolerance` of the energy."""
         energy, gradient = objective(point)
         stride, checked = torch.ones_like(energy), energy
         for step in range(1, steps + 1):
@@ -63,7 +63,7 @@ class LBFGS:
             gradient = torch.where(better, new_gradient, gradient)
             stride = torch.where(better, (2 * stride).clamp_(max=1), stride / 3)
             if step % _CHECK_EVERY == 0:
-                slow = checked - energy < self._tolerance * energy + _NO_ENERGY
+                slow = checked - energy < tolerance * energy + _NO_ENERGY
                 self.converged = bool(slow & (stride > 0.01) | (stride < 1e-4))
                 if self.converged:
                     break

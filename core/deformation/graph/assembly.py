@@ -11,7 +11,7 @@ from torch.nn.functional import embedding
 from ...numerics.blocks import Blocks, in_blocks, matmul
 from ...numerics.device import tensor_on
 from ...numerics.sparse_map import SparseMap
-from ...numerics.threads import ahead
+from ...numerics.threads import ahead, shared
 from ...patches.cover import BLOCK
 from .skinning import DeformationGraph
 from .stencils import Stencils
@@ -107,10 +107,12 @@ class Jacobian:
         """(C, 3, P): the gradient at each patch of each column of (4M, C) coefficients."""
         width = coefficients.shape[1]
         table = coefficients.reshape(-1, 4 * width)
-        parts = [
-            matmul(embedding(nodes, table).view(len(nodes), -1, width).mT, entries)
-            for _, nodes, entries in self._batches
-        ]
+
+        def of_batch(batch: list[Tensor]) -> Tensor:
+            _, nodes, entries = batch
+            return matmul(embedding(nodes, table).view(len(nodes), -1, width).mT, entries)
+
+        parts = shared(of_batch, self._batches, table.is_cpu)
         blocks = torch.cat(parts).index_select(0, self._order).view(-1, 3 * width, BLOCK)
         return blocks.transpose(0, 1).reshape(width, 3, -1)
 
@@ -118,10 +120,12 @@ class Jacobian:
         """The transpose of `gradients`."""
         width = len(stress)
         blocks = stress.view(3 * width, -1, BLOCK).transpose(0, 1).reshape(-1, width, 3 * BLOCK)
-        parts = [
-            matmul(blocks.index_select(0, numbers), entries.mT).mT.reshape(-1, 4 * width)
-            for numbers, _, entries in self._batches
-        ]
+
+        def of_batch(batch: list[Tensor]) -> Tensor:
+            numbers, _, entries = batch
+            return matmul(blocks.index_select(0, numbers), entries.mT).mT.reshape(-1, 4 * width)
+
+        parts = shared(of_batch, self._batches, stress.is_cpu)
         return (self._sum_by_node @ torch.cat(parts)).view(-1, width)
 
     def shared_forces(self, stress: Tensor, shares: np.ndarray) -> Tensor:

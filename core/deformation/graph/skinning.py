@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.nn.functional import embedding, embedding_bag
 
 from ...numerics.blocks import in_blocks, matmul
-from ...numerics.threads import ahead
+from ...numerics.threads import ahead, shared
 from ...shape.graphs import z_order
 from ...shape.volume_graph import VolumeGraph
 from .nodes import Nodes
@@ -121,12 +121,17 @@ class SkinnedPoints:
             return self._moved_afresh(maps)
         if not self._blocks:
             self._remember()
-        table, moved = self._graph.tensor(maps.reshape(-1, 12)), []
-        for rows, weights, points in self._blocks:
+        table = self._graph.tensor(maps.reshape(-1, 12))
+
+        @torch.inference_mode()
+        def of_batch(batch: tuple[Tensor, Tensor, Tensor]) -> Tensor:
+            rows, weights, points = batch
             x, y, z, shifts = matmul(embedding(rows, table).mT, weights).chunk(4, dim=1)
             for slopes, coordinates in zip((x, y, z), points.unbind(), strict=True):
                 shifts.addcmul_(slopes, coordinates)
-            moved.append(shifts)
+            return shifts
+
+        moved = shared(of_batch, self._blocks, table.is_cpu)
         return torch.cat(moved).view(-1).index_select(0, self._places.view(-1)).view(-1, 3).cpu().numpy()
 
     def _moved_afresh(self, maps: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -9,6 +10,7 @@ from torch import Tensor
 
 from ...numerics.lbfgs import LBFGS, Objective
 from ...numerics.sparse_map import SparseMap
+from ...numerics.threads import shared
 from ..contact.penalty import Contacts
 from ..contact.proximity import close_pairs
 from ..graph.constrained import ConstrainedSystem
@@ -21,8 +23,10 @@ from .network import CODE, DeformationMLP, Parameters, node_rotations
 STAGE = "Training the MLP"
 
 _MOST_HELD = 1500
+_BATCHES_ON_A_CPU = 2
 _ROUND = 15  # steps between two looks at the volume
 _TOLERANCE = 0.003  # the share of the energy that ten steps must remove
+_FIRST_TOLERANCE = 0.02  # and the first ten. If they remove less, the graph has left nothing that shows
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,16 +86,48 @@ class Training:
         layer_step = energy.stiffnesses.sum() ** -0.5 if self._trains_layers else 0.0
         loss = _Loss(self._network, self.parameters, terms, code_steps, layer_step)
 
-        lbfgs, point, each_sample = LBFGS(tolerance=_TOLERANCE), loss.origin, np.arange(len(self._posed))
+        lbfgs, point, each_sample = LBFGS(), loss.origin, np.arange(len(self._posed))
         for done in range(0, steps, _ROUND):
             report(done / steps)
             if self.parameters.codes.any():
                 moved_samples = self._network.displacements(self.parameters, subspace.volume.points, each_sample)
                 energy.calibrate(loss.moved(point)[: len(of_patches.points)], self._posed, moved_samples)
-            point = lbfgs.minimise(loss, point, min(_ROUND, steps - done))
+            tolerance = _TOLERANCE if done or contacts else _FIRST_TOLERANCE
+            point = lbfgs.minimise(loss, point, min(_ROUND, steps - done), tolerance)
             self.parameters = loss.parameters(point)
             if lbfgs.converged:
                 break
+
+
+class _Pass(NamedTuple):
+    """Through the network, with what the way back needs."""
+
+    batch: "_Batch"
+    layers: Tensor
+    blended: Tensor
+    moved: Tensor
+
+
+class _Batch:
+    """Some of the points that the network is trained on."""
+
+    def __init__(self, network: DeformationMLP, table: Tensor, points: np.ndarray, samples: np.ndarray) -> None:
+        self._network, graph = network, network.graph
+        weights, places = graph.weights(points, samples), graph.tensor(points)
+        self._blend, self._blend_transposed = SparseMap(weights, graph.device), SparseMap(weights.T, graph.device)
+        self._inputs = network.inputs(places, *graph.bumps(places, samples), table)
+
+    @torch.enable_grad()
+    def forward(self, parameters: Parameters) -> _Pass:
+        layers, blended = parameters.layers.detach().requires_grad_(), (self._blend @ parameters.codes).requires_grad_()
+        return _Pass(self, layers, blended, self._network(layers, blended, *self._inputs))
+
+    @torch.enable_grad()
+    def backward(self, forward: _Pass, forces: Tensor) -> Tensor:
+        """The gradient by the codes and then by the layers, flat."""
+        # Passed as an argument of their own, the forces would make PyTorch spend a second on importing sympy.
+        by_layers, by_blended = torch.autograd.grad((forward.moved * forces).sum(), (forward.layers, forward.blended))
+        return torch.cat([(self._blend_transposed @ by_blended).flatten(), by_layers])
 
 
 class _Loss:
@@ -100,38 +136,35 @@ class _Loss:
     def __init__(
         self, network: DeformationMLP, start: Parameters, terms: list[_Term], code_steps: Tensor, layer_step: float
     ) -> None:
-        self._network, self._start, self._terms = network, start, terms
-        self._code_steps, self._layer_step = code_steps, layer_step
-        self.origin = start.layers.new_zeros(start.codes.numel() + len(start.layers))
-        graph = network.graph
+        self._start, self._terms = start, terms
+        of_layers = torch.full_like(start.layers, layer_step)
+        self._steps = torch.cat([code_steps.expand(-1, CODE).flatten(), of_layers])
+        self.origin = torch.zeros_like(self._steps)
         points = np.concatenate([term.points for term in terms])
         samples = np.concatenate([term.samples for term in terms])
-        weights, places = graph.weights(points, samples), graph.tensor(points)
-        self._blend, self._blend_transposed = SparseMap(weights, graph.device), SparseMap(weights.T, graph.device)
-        self._inputs = network.inputs(places, *graph.bumps(places, samples), network.table(start))
+        table = network.table(start)
+        rows = np.array_split(np.arange(len(points)), _BATCHES_ON_A_CPU if table.is_cpu else 1)
+        self._batches = shared(lambda some: _Batch(network, table, points[some], samples[some]), rows, table.is_cpu)
 
     def parameters(self, point: Tensor) -> Parameters:
         start = self._start
-        of_codes, of_layers = point.split([start.codes.numel(), len(start.layers)])
-        codes = start.codes + self._code_steps * of_codes.view(-1, CODE)
-        return replace(start, codes=codes, layers=start.layers + self._layer_step * of_layers)
+        of_codes, of_layers = (self._steps * point).split([start.codes.numel(), len(start.layers)])
+        return replace(start, codes=start.codes + of_codes.view(-1, CODE), layers=start.layers + of_layers)
 
     def moved(self, point: Tensor) -> Tensor:
-        parameters = self.parameters(point)
-        return self._network(parameters.layers, self._blend @ parameters.codes, *self._inputs)
+        return torch.cat([each.moved.detach() for each in self._passes(point)])
 
-    @torch.enable_grad()
     def __call__(self, point: Tensor) -> tuple[Tensor, Tensor]:
-        parameters = self.parameters(point)
-        layers, blended = parameters.layers.requires_grad_(), (self._blend @ parameters.codes).requires_grad_()
-        moved = self._network(layers, blended, *self._inputs)
-        parts = moved.detach().split([len(term.points) for term in self._terms])
+        passes = self._passes(point)
+        parts = torch.cat([each.moved.detach() for each in passes]).split([len(term.points) for term in self._terms])
         energies, forces = zip(*(term.energy(part) for term, part in zip(self._terms, parts, strict=True)), strict=True)
-        # Passed as an argument of their own, the forces would make PyTorch spend a second on importing sympy.
-        by_layers, by_blended = torch.autograd.grad((moved * torch.cat(forces)).sum(), (layers, blended))
-        by_codes = self._blend_transposed @ by_blended
-        gradient = torch.cat([(self._code_steps * by_codes).flatten(), self._layer_step * by_layers])
-        return torch.stack(energies).sum(), gradient
+        pulled = list(zip(passes, torch.cat(forces).split([len(each.moved) for each in passes]), strict=True))
+        gradients = shared(lambda pair: pair[0].batch.backward(*pair), pulled, point.is_cpu)
+        return torch.stack(energies).sum(), self._steps * torch.stack(gradients).sum(0)
+
+    def _passes(self, point: Tensor) -> list[_Pass]:
+        parameters = self.parameters(point)
+        return shared(lambda batch: batch.forward(parameters), self._batches, point.is_cpu)
 
 
 def _held_constraints(system: ConstrainedSystem, gates: np.ndarray) -> _Term:

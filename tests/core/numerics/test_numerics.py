@@ -1,5 +1,7 @@
 """The engine's parts, each against an independent answer."""
 
+import threading
+
 import dirt
 import igl
 import numpy as np
@@ -13,6 +15,7 @@ from implicit_arap.numerics.blocks import BlockMatrix
 from implicit_arap.numerics.cholesky import CholeskyFactor
 from implicit_arap.numerics.lbfgs import LBFGS
 from implicit_arap.numerics.matrices import nearest_rotations, rotations_of_vectors
+from implicit_arap.numerics.threads import shared
 from implicit_arap.patches.disks import make_disk
 from implicit_arap.patches.meshing import cotangent_weights, make_patches
 from implicit_arap.progress import silent
@@ -125,3 +128,15 @@ def test_only_a_closed_surface_has_a_volume():
     vertices, faces, _ = dirt.soup(*shapes.sphere())
     assert measure(vertices, 2 * vertices, faces, [])["volume"] == pytest.approx(700)
     assert measure(vertices, 2 * vertices, faces[1:], [])["volume"] is None
+
+
+def test_shared_work_keeps_its_order_and_does_not_wait_for_a_busy_helper():
+    has_begun = threading.Event()
+
+    def work(number):
+        if number == 0:  # on the helper, which thus cannot take the inner items
+            has_begun.set()
+            return shared(abs, [-1, -2, -3], on_cpu=True)
+        return has_begun.wait(10) and number
+
+    assert shared(work, range(4), on_cpu=True) == [[1, 2, 3], 1, 2, 3]
