@@ -168,11 +168,13 @@ def test_a_bone_that_steers_another_is_not_posed_in_vain():
 
 
 def test_rigifys_human_metarig_poses_a_figure_of_loose_parts(addon):
+    on_load = list(bpy.app.handlers.load_post)
     bpy.ops.preferences.addon_enable(module="rigify")
     try:
         bpy.ops.object.armature_human_metarig_add()
     finally:
         bpy.ops.preferences.addon_disable(module="rigify")
+        bpy.app.handlers.load_post[:] = on_load  # in 5.2 Rigify leaves one behind, which then fails
     rig, parts = bpy.context.object, {}
     radii = {"spine": 0.11, "shoulder": 0.05, "upper_arm": 0.05, "forearm": 0.04, "thigh": 0.07, "shin": 0.05}
     for bone in rig.data.bones:
