@@ -13,6 +13,7 @@ from .mirror import Plane
 BIPED, QUADRUPED, TREE, LIMBLESS = KINDS = "biped", "quadruped", "tree", "limbless"
 PELVIS, CHEST, HEAD, TAIL = "Pelvis", "Chest", "Head", "Tail"
 SPINE, NECK = "Spine", "Neck"
+FINGERS = "Thumb", "Index", "Middle", "Ring", "Little"
 SIDES = {".L": 1, ".R": -1}
 Ball = tuple[np.ndarray, float]  # a centre and a radius
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..handles import Handle
 from ..limbs import Limb
 from ..shape.mesh import lengths, segment_distances, unit
 from ..skeleton.bones import Bones
@@ -33,9 +34,12 @@ class End(NamedTuple):
     bone: int | None  # that it continues. None for a trunk, which bends
 
 
-def is_on_middle_joint(point: np.ndarray, limbs: Sequence[Limb]) -> bool:
-    """Then a handle that only places this point aims the limb, and holds no skin."""
-    return any(lengths(point - each.center) < _ON_JOINT * each.radius for limb in limbs for each in limb.joints[1:-1])
+def is_aim(handle: Handle, limbs: Sequence[Limb]) -> bool:
+    """Whether it only places a point on a middle joint. Then it aims the limb, and holds no skin."""
+    if not handle.position_only or handle.center is None:
+        return False
+    joints = (joint for limb in limbs for joint in limb.joints[1:-1])
+    return any(lengths(handle.center - joint.center) < _ON_JOINT * joint.radius for joint in joints)
 
 
 def limb_ends(bones: Bones, holds: list[Hold], skin: np.ndarray) -> list[End]:

@@ -15,7 +15,7 @@ from ..shells.ownership import NO_BONE, Given, find_ownership
 from ..shells.rigidity import NO_LEADER, Rigidity, owned_rigidity
 from ..skeleton.bones import Bones
 from .holding import held_vertices, in_ball
-from .limb_ends import Hold, is_on_middle_joint, limb_ends
+from .limb_ends import Hold, is_aim, limb_ends
 from .refinement import framed
 
 _MOST = 0.5  # of a shell. The one handle that holds so much of it leads it
@@ -194,7 +194,7 @@ class _Holds:
         if handle.points is not None:
             return np.unique(self._tree.query(mesh.frame.into(handle.points))[1])
         handle = framed(handle, mesh.frame)
-        if handle.position_only and handle.center is not None and is_on_middle_joint(handle.center, self._limbs):
+        if is_aim(handle, self._limbs):
             return np.empty(0, int)
         points = proxy.point_of_vertex[held_vertices(handle, mesh.vertices, mesh.triangles)]
         if handle.radius is not None and not (handle.connected and len(points)):

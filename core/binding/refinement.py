@@ -15,7 +15,7 @@ from ..shape.proxy import CELLS_A_SPACING
 from ..shape.sampler import Sampler
 from ..shape.sizing import Sizing
 from .holding import held_vertices
-from .limb_ends import is_on_middle_joint
+from .limb_ends import is_aim
 
 _JOINT_SPACING = 0.8  # of the nodes, in the joint's radii
 _NODES_BETWEEN = 10  # two handles
@@ -33,18 +33,14 @@ def refine_for(handles: list[Handle], limbs: Sequence[Limb], mask: np.ndarray | 
     joints += [(handle.bone[0], handle.radius) for handle in handles if handle.bone is not None]
     balls = [(mesh.frame.into(center), mesh.frame.scale * radius) for center, radius in joints]
     rows = [(*center, radius, _JOINT_SPACING * radius, True) for center, radius in balls]
-    handles = [handle for handle in handles if not _aims(handle, limbs)]
+    # The first drag of a knee need not wait for a finer shape.
+    handles = [handle for handle in handles if not is_aim(handle, limbs)]
     if len(handles) <= _MOST_HANDLES:
         rows += [(*center, radius, spacing, False) for center, radius, spacing in _fine_regions(handles, mask, mesh)]
     table = np.unique(np.reshape(rows, (-1, 6)), axis=0)
     sizing = Sizing(table[:, :3], table[:, 3], table[:, 4].clip(_FINEST), table[:, 5] > 0)
     mesh.refine(sizing)
     return sizing
-
-
-def _aims(handle: Handle, limbs: Sequence[Limb]) -> bool:
-    """The first drag of a knee need not wait for a finer shape."""
-    return handle.position_only and handle.center is not None and is_on_middle_joint(handle.center, limbs)
 
 
 def _fine_regions(handles: list[Handle], mask: np.ndarray | None, mesh: Sampler) -> Iterator[tuple[Any, float, float]]:

@@ -23,11 +23,11 @@ def ahead(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Res
 
 
 def shared(work: Callable[[Item], Result], items: Sequence[Item], on_cpu: bool) -> list[Result]:
-    """`map`, for items of a millisecond. A helper starts at the first, and the caller at the last.
+    """`map`, for items of a millisecond or more. A helper starts at the first, and the caller at the last.
 
     The caller takes back what the helper has not begun, so it loses little when the second core is busy.
     """
-    if not on_cpu:
+    if not on_cpu or len(items) < 2:
         return list(map(work, items))
     futures = [_HELPER.submit(work, item) for item in items[:-1]]
     own = {len(futures): work(items[-1])}

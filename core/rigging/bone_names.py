@@ -1,8 +1,8 @@
 """The names of the bones that are made from limbs. A biped's are those that game engines map by themselves."""
 
+from ..anatomy.result import FINGERS
 from ..limbs import Limb
 
-_FINGERS = "Thumb", "Index", "Middle", "Ring", "Little"
 _LEG, _ARM = ("UpperLeg", "LowerLeg", "Foot", "Toes"), ("Shoulder", "UpperArm", "LowerArm", "Hand")
 # By the limb's name and its number of joints: the bone that starts at each.
 _KNOWN = {
@@ -16,13 +16,13 @@ _KNOWN = {
         for place in ("", "Front", "Hind")
         for count in (3, 4)
     },
-    **{(name, 3): (f"{name}Proximal", f"{name}Intermediate", f"{name}Distal") for name in _FINGERS},
+    **{(name, 3): (f"{name}Proximal", f"{name}Intermediate", f"{name}Distal") for name in FINGERS},
 }
 # The limb that each grows from, and that one's bone.
 _HOSTS = {
     **dict.fromkeys(["Neck", "Arm", "Front Leg"], ("Spine", -1)),
     **dict.fromkeys(["Leg", "Hind Leg", "Tail"], ("Spine", 0)),
-    **dict.fromkeys(_FINGERS, ("Arm{side}", -1)),
+    **dict.fromkeys(FINGERS, ("Arm{side}", -1)),
 }
 
 

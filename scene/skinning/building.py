@@ -7,7 +7,7 @@ from mathutils import Matrix
 from ...core.numerics import affine
 from ...core.rigging.armature import Armature
 from ...core.shape.mesh import lengths
-from ..figure import selection, spaces
+from ..figure import attachments, selection, spaces
 from ..figure.figure import Figure
 from ..poses import animation
 
@@ -25,7 +25,12 @@ def add_armature(figure: Figure, armature: Armature) -> tuple[bpy.types.Object, 
         _take_motion(rig, lead)
     else:
         holder = next(
-            (each for each in _ancestors(lead) if each.type != "ARMATURE" and each not in figure.objects), None
+            (
+                each
+                for each in attachments.lineage(lead.parent)
+                if each.type != "ARMATURE" and each not in figure.objects
+            ),
+            None,
         )
         rig.parent, rig.matrix_basis = holder, Matrix(to_world)
         rig.matrix_parent_inverse = Matrix(affine.inverse(spaces.world(holder)) if holder else np.eye(4))
@@ -54,13 +59,9 @@ def adopt(rig: bpy.types.Object, objects: list[bpy.types.Object]) -> None:
     bpy.context.view_layer.update()
     above = {obj: spaces.relative(obj, rig) @ affine.inverse(np.array(obj.matrix_basis)) for obj in objects}
     for obj, matrix in above.items():
-        if (obj.parent, obj.parent_type) != (rig, "OBJECT") and obj not in _ancestors(rig):
+        if (obj.parent, obj.parent_type) != (rig, "OBJECT") and obj not in attachments.lineage(rig.parent):
             obj.parent, obj.parent_type = rig, "OBJECT"
             obj.matrix_parent_inverse = Matrix(matrix)
-
-
-def _ancestors(obj: bpy.types.Object) -> list[bpy.types.Object]:
-    return [obj.parent, *_ancestors(obj.parent)] if obj.parent else []
 
 
 def _take_motion(rig: bpy.types.Object, lead: bpy.types.Object) -> None:

@@ -7,9 +7,8 @@ from ...shape.mesh import centroids, lengths, unit
 from ..extremities import Extremity, Ways
 from ..flesh import Flesh
 from ..lines import Line, rejection
-from ..result import SIDES, Chain
+from ..result import FINGERS, SIDES, Chain
 
-_NAMES = "Thumb", "Index", "Middle", "Ring", "Little"
 _FEWEST, _FLAT = 3, 2.2
 _VOXELS, _DEEPEST = 70, 12  # along the hand, and from its middle to the skin
 _SHORTEST, _SLENDER = 0.15, 1.3  # a finger's free length, in lengths of the hand and in its own thicknesses
@@ -29,7 +28,7 @@ def finger_chains(whole: Flesh, arm: Chain) -> list[Chain]:
     flesh = Flesh(Body(body.vertices, body.triangles[is_hand]), size)
     lines = [line for line in Ways(flesh, flesh.nearest(wrist)).extremities() if (line.tip - wrist) @ along > 0]
     lines = sorted((line for line in lines if _is_finger(line, length)), key=lambda line: -line.opening)
-    if len(bones := [_bones(line) for line in lines[: len(_NAMES)]]) < _FEWEST:
+    if len(bones := [_bones(line) for line in lines[: len(FINGERS)]]) < _FEWEST:
         return []
     thumb = bones.pop(int(np.argmin([lengths(points - wrist).sum() for points in bones])))
     side, arm.tip = arm.name[-2:], np.mean([points[0] for points in bones], axis=0)
@@ -37,9 +36,9 @@ def finger_chains(whole: Flesh, arm: Chain) -> list[Chain]:
     bones.sort(key=lambda points: points[1] @ across)
     back = SIDES[side] * np.cross(bones[0][0] - bones[-1][0], arm.tip - wrist)
     chains = []
-    for name, (*joints, end) in zip(_NAMES, [thumb, *bones], strict=False):
+    for name, (*joints, end) in zip(FINGERS, [thumb, *bones], strict=False):
         named = {f"{name.lower()}.{number}{side}": joint for number, joint in enumerate(joints, 1)}
-        apexes = {} if name == _NAMES[0] else {f"{name.lower()}.2{side}": back}
+        apexes = {} if name == FINGERS[0] else {f"{name.lower()}.2{side}": back}
         chains.append(Chain(name + side, named, end, f"{name} Tip{side}", arm.handle, apexes, flesh))
     return chains
 

@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.nn.functional import embedding, embedding_bag
 
 from ...numerics.blocks import in_blocks, matmul
-from ...numerics.threads import ahead, shared
+from ...numerics.threads import shared
 from ...shape.graphs import z_order
 from ...shape.volume_graph import VolumeGraph
 from .nodes import Nodes
@@ -70,8 +70,7 @@ class DeformationGraph:
             places = self.tensor(points[some])
             results[some] = work(places, *self.bumps(places, samples[some])).cpu().numpy()
 
-        starts = range(0, len(points), self.at_once)
-        list(ahead(fill, starts) if self.device.type == "cpu" and len(starts) > 1 else map(fill, starts))
+        shared(fill, range(0, len(points), self.at_once), self.device.type == "cpu")
         return results
 
     def weights(self, points: np.ndarray, samples: np.ndarray) -> sparse.csr_array:
