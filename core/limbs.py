@@ -13,6 +13,7 @@ from .values import NUMBER, VECTOR, checked_numbers, equal_fields
 
 _SHORTEST = 1e-3  # bone, in radii of its joints
 STIFF = 2.5  # a joint as stiff as this bends like a spine: it never folds, so its flesh is not slack
+GRAZING = 1 / 3  # of its radius: this far a joint may be outside the mesh
 _STIFFEST = 1000
 _ALONG = 0.05  # the sine of the angle to the limb below which an apex names no side
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..body.body import Body
 from ..deformation.solver import Constraints, Pose
 from ..errors import warn
 from ..handles import Handle
-from ..limbs import Limb, scaled_limb
+from ..limbs import GRAZING, Limb, joint_name, limb_error, scaled_limb
 from ..numerics import rotations
 from ..shape.fitted import FittedShape
 from ..shape.mesh import lengths, sum_by
@@ -62,6 +63,7 @@ class Binding:
         self._skeleton = None
         if limbs:
             framed = [scaled_limb(limb, shape.frame.scale, shape.frame.center) for limb in limbs]
+            _require_inside(shape, framed)
             rigid = np.array([handle.points is None for handle, _ in pairs])
             fleshless = fleshless if rigidity is None else rigidity.fleshless
             self._skeleton = Skeleton(shape.volume, framed, self.constraints, rigid, fleshless, contact)
@@ -201,6 +203,21 @@ class Binding:
         offset = 0.0 if handle.translate is None else handle.translate * scale
         change = (handle.linear - np.eye(3)).T
         return points @ change + (offset - region.pivot @ change)
+
+
+def _require_inside(shape: FittedShape, limbs: Sequence[Limb]) -> None:
+    """The samples are too coarse to refuse a joint in a thin part or among shells, so the mesh has the last word."""
+    body = None
+    for limb in limbs:
+        points, radii = (
+            np.array([joint.center for joint in limb.joints]),
+            np.array([joint.radius for joint in limb.joints]),
+        )
+        for number in np.flatnonzero(shape.volume.outside(points, radii)):
+            body = body or Body(shape.vertices, shape.triangles)
+            if body.distances_outside(points[[number]])[0] > GRAZING * radii[number]:
+                where = f"has its joint {joint_name(limb, number)} outside the mesh"
+                raise limb_error(limb, f"{where}. Move it into the middle of the flesh, in the mesh's own coordinates.")
 
 
 def _off_others_shells(regions: list[HandleRegion], leaders: np.ndarray, shape: FittedShape) -> list[HandleRegion]:

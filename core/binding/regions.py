@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..body.body import Body
 from ..handles import Handle
 from ..shape.fitted import FittedShape
 from ..shape.mesh import index_mask, lengths
@@ -98,12 +99,21 @@ def _surface_region(handle: Handle, shape: FittedShape) -> HandleRegion:
     handle = framed(handle, shape.frame)
     vertices = held_vertices(handle, shape.vertices, shape.triangles)
     bare = _NONE if handle.radius is None else _bare_samples(handle, shape, not shape.volume.is_loose[vertices].all())
+    if not len(vertices) + len(bare) and handle.radius is not None:
+        bare = _around_buried_faces(handle, shape)
     if not len(vertices) + len(bare):
         raise handle.error(
             "holds nothing: no surface is inside its radius. Raise the radius, or place it on the mesh "
             "(in Blender, then click Rebind)."
         )
     return vertex_region(vertices, shape, bare)
+
+
+def _around_buried_faces(ball: Handle, shape: FittedShape) -> np.ndarray:
+    """Faces within the flesh, like a waist's under a tunic, have no samples. A ball on them holds that flesh."""
+    if Body(shape.vertices, shape.triangles).closest(ball.center[None]).distance[0] > ball.radius:
+        return _NONE
+    return np.union1d(in_ball(shape.volume.points, ball.center, ball.radius), shape.volume.tree.query(ball.center)[1])
 
 
 def _bare_samples(ball: Handle, shape: FittedShape, holds_vertices: bool) -> np.ndarray:

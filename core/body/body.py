@@ -74,6 +74,10 @@ class Body:
         flat = points.reshape(-1, 3)
         return self._tree.closest(flat).take(np.arange(len(flat)).reshape(points.shape[:-1]))
 
+    def distances_outside(self, points: np.ndarray) -> np.ndarray:
+        """(N,): how far (N, 3) points are from the body. Zero within it."""
+        return np.where(self.contains(points), 0, self.closest(points).distance)
+
     def hit_distances(self, origins: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """How far each ray gets before it meets any surface; infinite if it meets none."""
         origins, directions, shape = _rays(origins, directions)

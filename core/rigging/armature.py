@@ -92,7 +92,7 @@ def build_armature(body: Body, limbs: Sequence[Limb]) -> Armature:
 
 def _require_inside(body: Body, limb: Limb) -> None:
     points, radii = centers(limb), np.array([joint.radius for joint in limb.joints])
-    if np.mean(~body.contains(points) & (body.closest(points).distance > 2 * radii)) > 0.5:
+    if np.mean(body.distances_outside(points) > 2 * radii) > 0.5:
         raise limb_error(limb, "lies outside the mesh. Move its joints into the flesh.")
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..deformation.solver import Constraints, Pose
-from ..limbs import Limb, joint_name, limb_error
+from ..limbs import Limb
 from ..numerics.rotations import matrix_of
 from ..shape.mesh import lengths, sum_by, unit
 from ..shape.volume_graph import VolumeGraph
@@ -29,7 +29,6 @@ class Skeleton:
 
         The bones that are `fleshless`, by their numbers after the handles', have only rigid shells around them.
         """
-        _require_inside(volume, limbs)
         self._bones = bones = Bones.of(limbs)
         self._articulation = articulation = Articulation(volume.joined, bones, handles, rigid, contact)
         spindles = [spindle(ends, radii) for ends, radii in zip(bones.ends, bones.radii, strict=True)]
@@ -119,11 +118,3 @@ class Skeleton:
         gaps = self._tip_rows @ stacked - roots - sum_by(bones.limbs, vectors, len(roots))
         vectors += self._shares[:, None] * gaps[bones.limbs]
         return roots[bones.limbs] + self._before @ vectors, vectors
-
-
-def _require_inside(volume: VolumeGraph, limbs: Sequence[Limb]) -> None:
-    for limb in limbs:
-        centers, radii = np.array([j.center for j in limb.joints]), np.array([j.radius for j in limb.joints])
-        for number in np.flatnonzero(volume.outside(centers, radii)):
-            where = f"has its joint {joint_name(limb, number)} outside the mesh"
-            raise limb_error(limb, f"{where}. Move it into the middle of the flesh, in the mesh's own coordinates.")

@@ -105,6 +105,13 @@ def test_an_unusable_mesh_is_refused(vertices, faces, complaint):
         deform(vertices, faces, [Handle(vertices=[0])])
 
 
+def test_a_ball_on_faces_that_are_buried_in_the_flesh_holds_that_flesh():
+    corners, sides = shapes.cube()
+    vertices, faces = joined(CAPSULE, (corners * [0.2, 0.2, 1], sides))
+    waist = Handle(name="waist", center=(0, 0, 0), radius=0.12, translate=(0.1, 0, 0))
+    assert deform(vertices, faces, [waist], **QUICK) == pytest.approx(vertices + waist.translate, abs=0.005)
+
+
 @pytest.mark.parametrize(
     ("handles", "keywords", "complaint"),
     [
