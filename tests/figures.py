@@ -127,6 +127,15 @@ def spider():
     return joined(shells, joints)
 
 
+def beetle():
+    """On six legs, of which the first two reach forwards."""
+    shells = [ball((0, 0.3, -0.1), (0.24, 0.15, 0.5)), ball((0, 0.3, 0.5), 0.13)]
+    for root, foot in (0.25, (0.45, 0.04, 0.85)), (0.05, (0.75, 0, 0)), (-0.3, (0.4, 0, -0.95)):
+        leg = np.array([(0.15, 0.28, root), (0.45, 0.3, 0.7 * root + 0.3 * foot[2]), foot])
+        shells += [bone for flip in SIDES.values() for bone in bones(leg * flip, [0.04, 0.035, 0.025])]
+    return joined(shells)
+
+
 def snake():
     along = np.linspace(0, 1, 25)
     return joined(bones(np.column_stack([0.2 * np.sin(9 * along), 0 * along, 2 * along]), 0.025 + 0.025 * along))

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..handles import Handle
-from ..limbs import Joint, Limb
+from ..limbs import GRAZING, Joint, Limb
 from ..shape.mesh import lengths, subsample, unit
 from .flesh import Flesh
 from .lines import rejection
@@ -18,16 +18,25 @@ _ELBOW_POLE = np.array([0.45, -1.0, -0.3])  # outwards, up and forwards
 _TRUNK_BALL = 1.25  # times the distance to the skin
 _SPINE_SHARE = 0.25  # along which each holds the skin at most, so that a waist is left to bend
 _HELD = 0.9  # the share of its part's skin that a handle is content with
+_LARGEST_PART = 1.6  # in lengths of its bone. What is further off is worn or held
 _CENTRING = 0.6  # the share that it gives up to be in the part's middle rather than at its rim
 _BENT = np.cos(np.radians(20))  # a hinge that is bent further than this keeps the plane that it has
+_REVERSED = np.cos(np.radians(55))  # even backwards, like the leg of a bird
 _THICKEST = 1.6  # a limb's root, in radii of the next joint
 _MOST_SKIN, _MOST_CENTERS, _MOST_CORNERS = 8000, 150, 50_000
 
 
 def limbs(flesh: Flesh, layout: Layout) -> list[Limb]:
     radii = {chain.name: _radii(chain.flesh or flesh, chain) for chain in layout.chains}
-    means = {name: np.add(own, radii[layout.twin_limbs.get(name, name)]) / 2 for name, own in radii.items()}
-    return [Limb(name=chain.name, joints=_joints(chain, means[chain.name], layout)) for chain in layout.chains]
+    # A joint in the gap between two loose parts has to reach one of them.
+    gaps = {chain.name: (chain.flesh or flesh).gaps(np.array([*chain.joints.values()])) for chain in layout.chains}
+    found = []
+    for chain in layout.chains:
+        twin = layout.twin_limbs.get(chain.name, chain.name)
+        least = 1.1 / GRAZING * np.maximum(gaps[chain.name], gaps[twin])
+        sizes = np.maximum(np.add(radii[chain.name], radii[twin]) / 2, least)
+        found.append(Limb(name=chain.name, joints=_joints(chain, sizes, layout)))
+    return found
 
 
 def _radii(flesh: Flesh, chain: Chain) -> list[float]:
@@ -59,7 +68,8 @@ def _apex(points: np.ndarray, usual: np.ndarray) -> np.ndarray:
     before, after = unit(np.diff(points, axis=0))
     chord = unit(points[2] - points[0])
     bent = unit(rejection(before - after, chord))
-    return bent if before @ after < _BENT and bent @ unit(usual) > -0.5 else unit(rejection(usual, chord))
+    is_own = before @ after < (_BENT if bent @ unit(usual) > -0.5 else _REVERSED)
+    return bent if is_own else unit(rejection(usual, chord))
 
 
 def handles(flesh: Flesh, layout: Layout) -> list[Handle]:
@@ -141,6 +151,7 @@ def _owners(flesh: Flesh, skin: np.ndarray, chains: list[Chain]) -> np.ndarray:
 def _ball(flesh: Flesh, chain: Chain, own: np.ndarray, foreign: np.ndarray) -> Ball:
     """The one that holds most of its `own` skin and nothing `foreign`, as near the part's middle as that allows."""
     joint, tip = chain.points[-2:]
+    own = own[lengths(own - (joint + tip) / 2) < _LARGEST_PART * lengths(tip - joint) + 2 * flesh.size]
     if not len(own) or not len(foreign):
         return (joint + tip) / 2, float(lengths(tip - joint) / 2)
     middle = flesh.inside(own.mean(axis=0))

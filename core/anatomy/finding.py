@@ -1,7 +1,8 @@
 """From a triangle soup to its skeleton. docs/skeleton.md describes the steps."""
 
 from collections.abc import Iterator
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,6 +54,7 @@ def find_skeleton(
         layout.doubts.append("The given front points to its side, so another was taken. Check which way is front.")
     if fingers:
         _add_fingers(flesh, layout)
+    layout.embed(flesh)
     layout.symmetrize(flesh)
     try:
         limbs = assembly.limbs(flesh, layout)
@@ -73,11 +75,22 @@ def find_skeleton(
     )
 
 
-class _Reading:
-    """A body's flesh, its extremities, and the creatures that it may be, the likeliest first."""
+class _Part(NamedTuple):
+    """What may be the figure itself: the `whole` without its `props`, if those are given."""
 
-    def __init__(self, body: Body, size: float, kind: str | None, given: Given) -> None:
-        self.flesh = flesh = Flesh(body, size)
+    whole: Flesh
+    given: Given
+    props: Props | None = None
+
+
+class _Reading:
+    """A part's flesh, its extremities, and the creatures that it may be, the likeliest first."""
+
+    def __init__(self, part: _Part, kind: str | None) -> None:
+        whole, given, props = self.part = part
+        body, extent = whole.body, np.ptp(whole.points, axis=0).max()
+        size = max(whole.size * (len(whole.points) / _VOXELS) ** (1 / 3), extent / _FINEST)
+        self.flesh = flesh = Flesh(Body(body.vertices, body.triangles[~props.triangles]) if props else body, size)
         self.mirrors, self.lines = Mirrors(flesh), extremities(flesh)
         found = [] if kind in (TREE, LIMBLESS) else hypotheses(flesh, self.lines, self.mirrors, given, kind == BIPED)
         self.ranked = sorted((each for each in found if kind in (None, each.kind)), key=lambda each: each.cost)
@@ -86,19 +99,18 @@ class _Reading:
 
 def _layout(body: Body, kind: str | None, given: Given) -> tuple[Flesh, Layout]:
     coarse = Flesh(body)
-    size = max(coarse.size * (len(coarse.points) / _VOXELS) ** (1 / 3), np.ptp(coarse.points, axis=0).max() / _FINEST)
     if kind in (TREE, LIMBLESS):
-        whole = _Reading(body, size, kind, given)
+        whole = _Reading(_Part(coarse, given), kind)
         return whole.flesh, tree(whole.flesh, whole.lines * (kind == TREE), whole.mirrors.plane, given, kind == TREE)
-    props = Props(coarse, Mirrors(coarse).planes)
     readings = []
-    for part, stance in _parts(coarse, props.triangles, given):
-        readings.append(_Reading(part, size, kind, stance))
+    for part in _parts(coarse, given):
+        readings.append(_Reading(part, kind))
         if readings[-1].cost < _SURE:
             break
     best = min(readings, key=lambda reading: reading.cost)
     if best.cost < (_CREDIBLE if kind is None else np.inf):
-        found, held = best.ranked[0], [] if best.flesh.body is body else props.points()
+        best = _with_its_own_parts(best, kind)
+        found, held = best.ranked[0], best.part.props.points() if best.part.props else []
         layout = biped(found, given, held) if found.kind == BIPED else quadruped(found, given)
         layout.props, layout.doubts[:0] = held, _doubts(best.ranked)
         return best.flesh, layout
@@ -108,19 +120,37 @@ def _layout(body: Body, kind: str | None, given: Given) -> tuple[Flesh, Layout]:
     layout = tree(whole.flesh, whole.lines, whole.mirrors.plane, given, insist=False)
     if best.cost < _CREDIBLE + _CLOSE:
         layout.doubts.insert(0, _rival(best.ranked[0]))
+    elif best.cost < 2 * _CREDIBLE and layout.kind == TREE:
+        layout.doubts.insert(0, "It was taken for neither a biped nor a quadruped. If it is one, name its kind.")
     return whole.flesh, layout
 
 
-def _parts(coarse: Flesh, is_prop: np.ndarray, given: Given) -> Iterator[tuple[Body, Given]]:
-    """What may be the figure itself: all but its props, all in case those are limbs, and all above a pedestal."""
+def _parts(coarse: Flesh, given: Given) -> Iterator[_Part]:
+    """All but the props, and all in case those are limbs. Then the same above a pedestal."""
+    for whole, stance in chain([(coarse, given)], _above_pedestals(coarse, given)):
+        if props := Props(whole, Mirrors(whole).planes):
+            yield _Part(whole, stance, props)
+        yield _Part(whole, stance)
+
+
+def _above_pedestals(coarse: Flesh, given: Given) -> Iterator[tuple[Flesh, Given]]:
     body = coarse.body
-    if is_prop.any():
-        yield Body(body.vertices, body.triangles[~is_prop]), given
-    yield body, given
     for up in (Y, Z) if given.up is None else (given.up,):
         is_pedestal = pedestal_triangles(coarse, up)
-        if is_pedestal.any() and (is_kept := ~is_pedestal & ~is_prop).any():
-            yield Body(body.vertices, body.triangles[is_kept]), given._replace(up=up)
+        if is_pedestal.any() and not is_pedestal.all():
+            yield Flesh(Body(body.vertices, body.triangles[~is_pedestal])), given._replace(up=up)
+
+
+def _with_its_own_parts(reading: _Reading, kind: str | None) -> _Reading:
+    """A large prop misleads the first mirror plane, beside which a loose head then passes for a prop too."""
+    whole, given, props = reading.part
+    if not props:
+        return reading
+    fewer = props.beside(reading.ranked[0].plane)
+    if np.array_equal(props.triangles, fewer.triangles):
+        return reading
+    again = _Reading(_Part(whole, given, fewer), kind)
+    return again if again.cost < reading.cost + _CLOSE else reading
 
 
 def _rival(hypothesis: Hypothesis) -> str:
@@ -144,7 +174,7 @@ def _doubts(ranked: list[Hypothesis]) -> list[str]:
 
 
 def _add_fingers(flesh: Flesh, layout: Layout) -> None:
-    arms = [chain for chain in layout.chains if chain.handle.startswith(HAND)]
+    arms = [limb for limb in layout.chains if limb.handle.startswith(HAND)]
     if not arms:
         layout.doubts.append("Only a biped's hands get fingers. If it is one, name its kind.")
     for arm in arms:

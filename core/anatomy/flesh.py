@@ -8,6 +8,9 @@ from ..body.voxels import STEP_LENGTHS, Voxels
 from ..shape.mesh import lengths, unit
 
 _SPOKES = np.linspace(0, 2 * np.pi, 12, endpoint=False)
+_ALL_WAYS = directions.on_sphere(48)
+_EMBEDDED = 3  # voxels under the skin
+_AROUND = 1.6  # times the depth
 _VALLEY = 1.2  # voxels by which the depth must rise again, for a ray to have passed into another part
 
 
@@ -42,10 +45,29 @@ class Flesh:
             return point
         return self.points[(lengths(self.points - point) - 1.2 * self.depths.clip(max=2 * self.size)).argmin()]
 
+    def gaps(self, points: np.ndarray) -> np.ndarray:
+        """From (N, 3) points to the mesh. Zero within it, and in a hollow such as an empty sleeve."""
+        return self.body.distances_outside(points) * (self.depths_at(points) < 1.5 * self.size)
+
+    def embedded(self, points: np.ndarray) -> np.ndarray:
+        """Those of (N, 3) points that are outside the mesh go a little way into it, if it is near."""
+        embedded = points.copy()
+        for row in np.flatnonzero(self.gaps(points)):
+            merits = self.depths.clip(max=_EMBEDDED * self.size) - 0.7 * lengths(self.points - points[row])
+            best = self.points[merits.argmax()]
+            is_deeper = self.depths_at(best) > self.depths_at(points[row]) + self.size / 2
+            embedded[row] = best if is_deeper else points[row]
+        return embedded
+
     def middle(self, point: np.ndarray, normal: np.ndarray) -> np.ndarray:
         """Of the section there, or of as much of it as is near."""
         spokes = self.spokes(point[None], normal[None], 1.5 * self.depths.max())[0]
         return self.inside(point + 2 * spokes.mean(axis=0))
+
+    def exposures(self, voxels: np.ndarray) -> np.ndarray:
+        """The share of air around the ball that fits at each: nearly 1 for a head, and a half for a hump."""
+        radii = _AROUND * self.depths[voxels] + self.size
+        return (self.depths_at(self.points[voxels, None] + radii[:, None, None] * _ALL_WAYS) == 0).mean(axis=1)
 
     def reaches(self, origins: np.ndarray, rays: np.ndarray, most: float, through_parts: bool = False) -> np.ndarray:
         """How far unit `rays` get, up to `most`, before they leave the flesh or pass into a part that touches it."""

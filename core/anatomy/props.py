@@ -1,5 +1,7 @@
 """What a figure holds or wears on one side only: a sword, a shield, a satchel. And what it stands on."""
 
+from copy import copy
+
 import numpy as np
 
 from ..numerics.union_find import lowest_connected
@@ -15,30 +17,47 @@ _TALLEST_PEDESTAL, _FOOTPRINT = 0.3, 0.3  # of the height, and of the pedestal's
 
 
 class Props:
-    """`triangles` is the mask of the shells that have neither a twin nor flesh in their mirror image."""
+    """The shells that have neither a twin nor flesh in their mirror image."""
 
     def __init__(self, flesh: Flesh, planes: list[Plane]) -> None:
         self._body = body = flesh.body
+        self._size = flesh.size
         _, self._shells, counts = np.unique(body.shells, return_inverse=True, return_counts=True)
         self._is_odd = self._is_prop = np.zeros(len(counts), bool)
+        self._middles = np.zeros((len(counts), 3))
         if len(counts) <= _MOST_SHELLS:
             weights = lengths(area_vectors(body.vertices, body.triangles)) + 1e-12 * body.diagonal**2
             centers, areas = centroids(body.vertices, body.triangles), np.bincount(self._shells, weights)
             plane = max(planes, key=lambda plane: _twin_span(flesh, plane))
-            sides, imaged = (
+            *middles, imaged = (
                 np.bincount(self._shells, weights * values) / areas
-                for values in (plane.heights(centers), flesh.depths_at(plane.mirrored(centers)) > 0)
+                for values in (*centers.T, flesh.depths_at(plane.mirrored(centers)) > 0)
             )
+            self._middles = np.column_stack(middles)
             has_twin = (_alike(counts, _SAME_TRIANGLES) & _alike(areas, _SAME_AREA)).sum(axis=1) > 1
-            self._is_odd = ~has_twin & (np.abs(sides) > flesh.size) & (areas < _LARGEST * areas.sum())
+            self._is_odd = ~has_twin & self._is_beside(plane) & (areas < _LARGEST * areas.sum())
             is_prop = self._is_odd & (imaged <= 0.5)
             self._is_prop = is_prop & (areas[is_prop].sum() < _LARGEST * areas.sum())
-        self.triangles = self._is_prop[self._shells]
+
+    @property
+    def triangles(self) -> np.ndarray:
+        """The mask of theirs."""
+        return self._is_prop[self._shells]
+
+    def beside(self, plane: Plane) -> "Props":
+        """Without those that lie in the middle."""
+        fewer = copy(self)
+        fewer._is_odd, fewer._is_prop = self._is_odd & self._is_beside(plane), self._is_prop & self._is_beside(plane)
+        return fewer
+
+    def _is_beside(self, plane: Plane) -> np.ndarray:
+        return np.abs(plane.heights(self._middles)) > self._size
+
+    def __bool__(self) -> bool:
+        return bool(self._is_prop.any())
 
     def points(self) -> list[np.ndarray]:
         """Some vertices of each prop. It takes in the twinless shells that its box meets, as a hilt in a fist."""
-        if not self._is_prop.any():
-            return []
         body, odd = self._body, np.flatnonzero(self._is_odd)
         shells = [body.vertices[np.unique(body.triangles[self._shells == shell])] for shell in odd]
         lows, highs = (np.array([end(shell, axis=0) for shell in shells]) for end in (np.min, np.max))

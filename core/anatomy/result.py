@@ -52,6 +52,12 @@ class Layout:
     props: list[np.ndarray] = field(default_factory=list)  # points of each that was left out of the flesh
     twin_limbs: dict[str, str] = field(default_factory=dict)  # the names of those that are mirror images
 
+    def embed(self, flesh: Flesh) -> None:
+        """A joint on the chord of a bent line may have missed the flesh."""
+        for chain in self.chains:
+            points = (chain.flesh or flesh).embedded(np.array(list(chain.joints.values())))
+            chain.joints = dict(zip(chain.joints, points, strict=True))
+
     def symmetrize(self, flesh: Flesh) -> None:
         """Makes the limbs exact mirror images of each other where they nearly are, and puts the rest on the plane."""
         if self.mirror is None:
@@ -65,7 +71,7 @@ class Layout:
             length = lengths(np.diff(points, axis=0)).sum()
             is_alike = lengths(points - images) < 2 * flesh.depths_at(points).clip(flesh.size) + 0.05 * length
             means = (points + images) / 2
-            if is_alike.all():
+            if is_alike.all() or (twin is chain and _is_fan(flesh, images, means)):
                 self.twin_limbs |= {chain.name: twin.name, twin.name: chain.name}
                 chain.move_to(means)
                 twin.move_to(self.mirror.mirrored(means))
@@ -82,6 +88,11 @@ class Layout:
         if name.endswith(".R"):
             return self.mirror.mirrored(center), radius
         return self.mirror.projected(center), max(radius - abs(float(self.mirror.heights(center))), radius / 2)
+
+
+def _is_fan(flesh: Flesh, images: np.ndarray, middles: np.ndarray) -> bool:
+    """Whether a limb in the middle, like a bird's tail, has only strayed into one of two like corners."""
+    return all(lengths(flesh.inside(point) - point) < 2 * flesh.size for point in (*images, *middles[:-1]))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

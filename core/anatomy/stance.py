@@ -17,7 +17,7 @@ _AXES = {
     for name, axis in zip("XYZ", np.eye(3), strict=True)
     for sign, way in (("", 1), ("+", 1), ("-", -1))
 }
-_LEANING, _ASKEW = np.cos(np.radians([30, 8]))
+_STOOPING, _LEANING, _ASKEW = np.cos(np.radians([40, 30, 8]))
 _MOST_TRIANGLES = 100_000
 _USUAL = 0.6  # the vote for the front that files usually have
 _SURE = 0.5
@@ -54,7 +54,7 @@ def squared(up: np.ndarray, normal: np.ndarray) -> np.ndarray:
     """At right angles to the mirror plane's `normal`, and along the file's axis if it only leans from that."""
     up = unit(rejection(up, normal))
     axis = np.where(np.abs(up) == np.abs(up).max(), np.sign(up), 0)
-    is_meant = up @ axis > (_LEANING if abs(normal @ axis) < 0.05 else _ASKEW)
+    is_meant = up @ axis > (_STOOPING if abs(normal @ axis) < 0.05 else _ASKEW)
     return unit(axis) if is_meant else up
 
 

@@ -16,6 +16,7 @@ from .stance import Given, X, Y, Z, detail, facing, usual_front
 
 _SHORTEST = 0.15  # of the longest line
 _SLENDER, _NARROW = 2.5, 1.2  # a limb is this many times as long as it is thick, and as it is wide
+_LIKE = 0.6  # of a limb's length, which its twin has at least
 _SERPENT = 7  # widths, from which a shape without branches is one chain
 _BULB = 1.8  # times as wide as that chain: a head, a base or a shade
 _MOST_BONES, _MOST_CORNERS = 12, 3
@@ -27,6 +28,9 @@ def tree(flesh: Flesh, lines: list[Extremity], mirror: Plane | None, given: Give
     longest = max((line.length for line in lines), default=0)
     long = [line for line in lines if line.free > _SHORTEST * longest and _has_end(line) and _is_in_mesh(line)]
     limbs = [line for line in long if _is_slender(line)] or long * insist
+    if mirror is not None:  # one of two wings may be just too broad
+        twins = [_twin(limb, [line for line in long if line.free > _LIKE * limb.free], mirror) for limb in limbs]
+        limbs = [line for line in long if line in limbs + twins]
     up, front, doubts = _stance(flesh, limbs, mirror, given)
     if mirror is not None and abs(mirror.normal @ np.cross(up, front)) < 0.7:
         mirror = None

@@ -16,6 +16,7 @@ _UPPER_ARM, _THIGH, _HAND, _FOOT = (0.51, 0.04), (0.49, 0.04), (0.29, 0.045), (0
 _CHEST = 0.72  # of the way from the hips to the shoulders
 _SHOULDERS = 0.2  # of the span of the arms
 _NECK = 0.17  # of the trunk: from the shoulders up to the middle of the neck
+_EXPOSED = 0.75  # the share of air around a head
 _COLLAR = 0.2  # of the way from the breastbone to the shoulder
 # Under a skirt the hips are where the trunk is no longer than this share of an arm, if legs can be that long.
 _LONGEST_TRUNK, _HIGHEST_HIPS = 0.7, 0.64
@@ -35,7 +36,7 @@ def biped(found: Hypothesis, given: Given, held: list[np.ndarray]) -> Layout:
     trunk = float(lengths(top - seat))
     spine = parts.spine(flesh, seat + 0.1 * (top - seat), seat + _CHEST * (top - seat))
     pelvis, _, chest = spine.points
-    neck = _neck(flesh, top, up, trunk, notch)
+    neck = _neck(found, up, top, trunk, notch)
 
     arm_points = [_three_bones(flesh, line, _UPPER_ARM, _HAND) for line in arms]
     leg_points = [_three_bones(flesh, line, _THIGH, _foot(line, found.legs.thickness)) for line in legs]
@@ -162,12 +163,19 @@ def _to_crotch(flesh: Flesh, fork: np.ndarray, up: np.ndarray, most: float) -> f
     return float(steps[half] + depths[half])
 
 
-def _neck(flesh: Flesh, top: np.ndarray, up: np.ndarray, trunk: float, notch: float | None) -> Chain:
-    """The head is the ball above the shoulders that stands out most from the neck under it."""
+def _neck(found: Hypothesis, up: np.ndarray, top: np.ndarray, trunk: float, notch: float | None) -> Chain:
+    """The head is the ball above the shoulders, or ahead of hunched ones, that is largest and stands out most.
+
+    It is on the way to some tip, such as the crown or the snout, as a hump is not.
+    """
+    flesh = found.flesh
     offsets = flesh.points - top
     rises, aside = offsets @ up, lengths(rejection(offsets, up))
-    is_clear = (lengths(offsets) > 1.25 * flesh.depths + 0.1 * trunk) & (rises > 0.6 * aside)
-    center = flesh.points[np.where(is_clear, flesh.depths - 0.15 * aside + 0.02 * rises, rises - 1e3 * trunk).argmax()]
+    is_clear = (rises > 0.25 * aside) & (lengths(offsets) > 1.25 * flesh.depths + 0.1 * trunk)
+    ways = np.concatenate([[rises.argmax()], *(line.voxels[is_clear[line.voxels]] for line in found.others)])
+    sizes = flesh.depths[ways] * (flesh.exposures(ways) / _EXPOSED).clip(max=1) ** 3
+    strays = 0.08 * aside[ways] + 0.25 * np.abs(offsets[ways] @ found.plane.normal)
+    center = flesh.points[ways[(sizes - strays + 0.02 * rises[ways]).argmax()]]
     heading = unit(unit(center - top) + up)
     depth, reach = float(flesh.depths_at(center)), lengths(center - top)
     drop = 0.8 * depth if notch is None else max(center @ up - notch - min(0.5 * depth, 0.1 * trunk), 0.5 * depth)

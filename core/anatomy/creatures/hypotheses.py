@@ -18,12 +18,13 @@ from ..mirror import SYMMETRIC, Mirrors, Plane
 from ..result import BIPED
 from ..stance import Given, Y, Z
 from .outline import Outline, Statue
-from .pairs import Pair, find_pairs
+from .pairs import Pair, find_pairs, like_pairs
 from .templates import PARALLEL, BipedTemplate, QuadrupedTemplate, Template, outside
 
 _MOST_PAIRS, _MOST_GUESSES = 24, 3
 _MOST_POINTS = 3000
 _GUESSED = 2.0  # the cost of a pair that is not seen
+_INSECT = 2.5  # and of a third pair like the others, which may be horns
 _UPRIGHT = np.cos(np.radians(25))  # a figure that stands this near one of the file's axes is meant to stand along it
 _CROSSED = np.cos(np.radians(65))
 
@@ -64,8 +65,8 @@ def hypotheses(
     flesh: Flesh, extremities: list[Extremity], mirrors: Mirrors, given: Given, insist: bool
 ) -> Iterator[Hypothesis]:
     """A biped's arms or its legs may be guessed from its outline, and both if the caller `insist`s."""
-    judge = _Judge(flesh, extremities, mirrors, given)
-    pairs = find_pairs(extremities)[:_MOST_PAIRS]
+    pairs = find_pairs(extremities, mirrors.plane)[:_MOST_PAIRS]
+    judge = _Judge(flesh, extremities, mirrors, given, is_insect=like_pairs(pairs, mirrors.plane) > 2)
     for first, second in combinations(pairs, 2):
         if judge.are_apart(first, second):
             yield judge.hypothesis(QuadrupedTemplate, first, second)
@@ -100,8 +101,11 @@ def _stances(flesh: Flesh, mirrors: Mirrors, given: Given) -> Iterator[tuple[Pla
 
 
 class _Judge:
-    def __init__(self, flesh: Flesh, extremities: list[Extremity], mirrors: Mirrors, given: Given) -> None:
+    def __init__(
+        self, flesh: Flesh, extremities: list[Extremity], mirrors: Mirrors, given: Given, is_insect: bool
+    ) -> None:
         self._flesh, self._extremities, self._mirrors, self._given = flesh, extremities, mirrors, given
+        self._is_insect = is_insect
         self._symmetries = [mirrors.symmetry(plane) for plane in mirrors.planes]
         sample = subsample(np.arange(len(flesh.points)), _MOST_POINTS)
         self._sample = flesh.points[sample], flesh.depths[sample]
@@ -119,7 +123,7 @@ class _Judge:
             "its left and right limbs differ": sum(pair.mismatch for pair in (legs, arms) if not pair.is_guessed),
             "its limbs are flat": sum(outside(np.log(pair.flatness), 0, 0.9, 0.45) for pair in (legs, arms)),
             "it does not face the given front": fit.turned(),
-            "it has more limbs than four": fit.left_over(others),
+            "it has more limbs than four": fit.left_over(others) + _INSECT * self._is_insect,
             "it is symmetric in another way": fit.skew(self._mirrors.planes, self._symmetries),
             "it does not stand along Y or Z": self._tilt(fit.up) if self._given.up is None else 0,
         }
@@ -128,7 +132,7 @@ class _Judge:
         if fit.kind == BIPED:
             is_likely = sum(objections.values()) < 2 * _GUESSED  # the rest are not worth the time
             is_star = lengths(arms.fork - legs.fork) < 0.1 * fit.height  # nor has it a trunk
-            objections["it has no neck"] = 0 if is_likely and self._has_neck(fit) else 2.5 if is_star else 0.8
+            objections["it has no neck"] = 0 if is_likely and self._has_neck(fit) else 3.5 if is_star else 0.8
         return Hypothesis(fit.kind, self._flesh, self._mirrors, others, fit.across, fit.up, legs, arms, objections)
 
     def _against_guesses(self, statue: Statue, legs: Pair, arms: Pair) -> dict[str, float]:
@@ -149,4 +153,4 @@ class _Judge:
         if max(up[1:]) > _UPRIGHT:
             return 0
         is_square = np.abs(self._mirrors.planes[0].normal).max() == 1
-        return 1.8 if is_square and abs(up[0]) < _UPRIGHT else 1
+        return 1 if not is_square or abs(up[0]) > _UPRIGHT else 1.8 if max(up[1:]) > _CROSSED else 2.6

@@ -10,7 +10,7 @@ from ..mirror import Plane
 from .pairs import Pair
 
 # Usual heights, as shares of the neck's.
-_SHOULDERS, _HIPS, _FINGERTIPS, _ANKLES = 0.93, 0.58, 0.45, 0.07
+_SHOULDERS, _ARMPITS, _HIPS, _FINGERTIPS, _ANKLES = 0.93, 0.75, 0.58, 0.45, 0.07
 _NOTCH = 0.12  # of the head's width: by this much a neck is narrower
 
 
@@ -49,6 +49,8 @@ class Statue(Outline):
         is_slim = flesh.depths[self._heights >= self.ground + 0.7 * self.height].max(initial=0) < 0.11 * self.height
         lowest = self.ground + (0.7 if is_slim else 0.4) * self.height
         self.neck = self._notch(lowest) if arms is None else self.neck_above(arms)
+        if arms is not None and self.neck is not None:  # where a big head sits on the arms, the notch is under its ears
+            self.neck = min(self.neck, self.ground + (arms.root @ self.up - self.ground) / _ARMPITS)
 
     @property
     def breadth(self) -> float:

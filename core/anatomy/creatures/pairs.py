@@ -8,12 +8,17 @@ import numpy as np
 from ...shape.mesh import lengths, unit
 from ..extremities import BESIDE, Extremity
 from ..lines import Line
+from ..mirror import Plane
 
 _MET = 0.6  # of their two depths: lines this near have come together, where thighs that touch have not
 _HELD = 1.0  # the most that it costs for one to be longer, since a hand may hold something
 _UNLIKE = 3.0
 _LONGER = 4  # so that a leg ends at its toes, and not at its heel
 _ALONG = np.linspace(0.15, 0.85, 8)
+_STRETCHES = np.linspace(0.1, 0.9, 32).reshape(4, -1)  # one voxel's depth is too coarse to compare
+_IMAGE = 0.15  # of their length, beyond their depth: this near to each other's mirror image, two tips are twins
+_SLENDER, _ROUND, _ALIKE = 12, 2, 1.4  # ratios: of length to depth, of width to thickness, and between two pairs
+TRUNK_DEPTH = 0.55  # of the greatest on the way, from which flesh is the trunk's
 
 
 class Pair:
@@ -35,7 +40,8 @@ class Pair:
         self.end, self.root = ends.mean(axis=0), roots.mean(axis=0)
         self.across = unit(np.subtract(*roots) + np.subtract(*self.at(0.8)) * (not is_guessed))
         self._places = self.starts[:, None] + self.length * _ALONG
-        depths = np.array([side.depth(places) for side, places in zip(sides, self._places, strict=True)])
+        spans = zip(sides, self.starts, strict=True)
+        depths = np.array([side.depth(start + self.length * _STRETCHES).mean(axis=1) for side, start in spans])
         self.thickness = float(depths.mean())
         longer = np.log(self.entries.max() / self.length)
         self.mismatch = float(
@@ -59,6 +65,13 @@ class Pair:
     def flatness(self) -> float:
         return min(side.flatness_at(places) for side, places in zip(self.sides, self._places, strict=True))
 
+    @cached_property
+    def girdle(self) -> np.ndarray:
+        """Where the way from the fork gets into the trunk. Legs that touch meet before that."""
+        flesh = self.sides[0].flesh
+        depths = flesh.depths[self.trunk_voxels]
+        return flesh.points[self.trunk_voxels[(depths > TRUNK_DEPTH * depths.max()).argmax()]]
+
     @property
     def bulk(self) -> float:
         return self.length * self.thickness
@@ -79,17 +92,35 @@ class Pair:
         return int(np.argmin(shares)) if min(shares) < 0.75 else None
 
 
-def _traced(one: Extremity, other: Extremity) -> Pair:
+def _are_twins(one: Extremity, other: Extremity, entries: np.ndarray, mirror: Plane) -> bool:
+    return bool(lengths(mirror.mirrored(one.tip) - other.tip) < _IMAGE * entries.mean() + one.depth(entries[0] / 3))
+
+
+def _traced(one: Extremity, other: Extremity, mirror: Plane | None) -> Pair:
     met = np.argwhere(lengths(one.points[:, None] - other.points) <= _MET * (one.depths[:, None] + other.depths))
     first, second = met[met.sum(axis=1).argmin()]
     trunk = np.concatenate([one.voxels[first:], other.voxels[second:]])
     entries = np.array([one.until(trunk), other.until(trunk)]).clip(one.flesh.size)
+    if mirror and _are_twins(one, other, entries, mirror):
+        # Twins are equally long, wherever their lines happen to meet.
+        entries[:] = min(entries.mean(), one.length, other.length)
     return Pair((one, other), entries, (one.points[first] + other.points[second]) / 2, trunk)
 
 
-def find_pairs(extremities: list[Extremity]) -> list[Pair]:
+def like_pairs(pairs: list[Pair], mirror: Plane | None) -> int:
+    """The most pairs of slender, round twins that are about equally long and thick, as an insect's legs are."""
+    twins = [
+        pair
+        for pair in pairs
+        if mirror and _are_twins(*pair.sides, pair.entries, mirror) and pair.length > _SLENDER * pair.thickness
+    ]
+    sizes = np.log([(pair.length, pair.thickness) for pair in twins if pair.flatness < _ROUND]).reshape(-1, 2)
+    return int((np.abs(sizes[:, None] - sizes) < np.log(_ALIKE)).all(axis=2).sum(axis=1).max(initial=0))
+
+
+def find_pairs(extremities: list[Extremity], mirror: Plane | None) -> list[Pair]:
     """The bulkiest first. An extremity may be in several."""
-    pairs = (_traced(*two) for two in combinations(extremities, 2))
+    pairs = (_traced(one, other, mirror) for one, other in combinations(extremities, 2))
     alike = [pair for pair in pairs if pair.mismatch < _UNLIKE and pair.length > BESIDE * pair.thickness]
     kept: list[Pair] = []
     for pair in sorted(alike, key=lambda pair: pair.mismatch - _LONGER * np.log(pair.length)):

@@ -35,9 +35,10 @@ def tail(found: Hypothesis, pelvis: np.ndarray, chest: np.ndarray, front: np.nda
     """None or one: the longest round part that leaves the trunk behind the pelvis."""
     flesh, trunk = found.flesh, lengths(chest - pelvis)
     girth = flesh.depths[lengths(flesh.points - pelvis) < trunk / 3 + flesh.size].max(initial=flesh.size)
+    spine_voxels = np.append(found.trunk_voxels, flesh.nearest(chest))
     tails = []
     for line in found.others:
-        entry = line.until(found.trunk_voxels)
+        entry = line.until(spine_voxels)
         start, aside = line.root(entry), np.cross(found.up, front)
         offset = line.at(start) - pelvis
         is_placed = (

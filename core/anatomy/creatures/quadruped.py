@@ -10,11 +10,10 @@ from ..result import CHEST, PELVIS, QUADRUPED, Chain, Layout
 from ..stance import Given, detail, facing, squared
 from . import parts
 from .hypotheses import Hypothesis
-from .pairs import Pair
+from .pairs import TRUNK_DEPTH, Pair
 
 _SHOULDER, _HIP, _SPINE = 0.45, 0.57, 0.62  # of the way from the belly to the back
 _NARROWED, _LONGEST_HEAD = 0.9, 4.5  # in depths of the skull
-_TRUNK = 0.55  # of its greatest depth
 _LONG_FOOT = 4  # radii from the hock to the toes, beyond which the paw gets a joint
 
 
@@ -55,7 +54,7 @@ class _Section:
         along = unit(rejection(other.root - pair.root, up))
         center = flesh.inside(pair.fork + along * ((pair.root - pair.fork) @ along))
         way = Ways(flesh, flesh.nearest(other.fork)).line(flesh.nearest(center))
-        is_trunk = way.depths > _TRUNK * way.depths.max()  # legs that lie side by side meet before they get there
+        is_trunk = way.depths > TRUNK_DEPTH * way.depths.max()  # legs that lie side by side meet before they get there
         center = way.points[is_trunk.argmax()]
         above, below = flesh.reaches(center, np.array([up, -up]), 4 * flesh.depths.max())
         # A neck may rise above the legs, so the back is no higher than further along the trunk.

@@ -17,6 +17,7 @@ from .pairs import Pair
 
 PARALLEL = np.cos(np.radians(30))
 _FLAT = 2.5  # times as wide as thick
+_LONGEST_EAR = 2  # in limbs
 
 
 def outside(value: Any, low: float, high: float, slack: float) -> float:
@@ -65,7 +66,7 @@ class Template:
         """A body that is clearly symmetric has its left and right on the two sides of such a plane."""
         is_between = [abs(plane.normal @ self.across) > PARALLEL for plane in planes]
         own = max(np.compress(is_between, symmetries), default=0)
-        return float(2.5 * np.clip((max(symmetries) - max(own + 0.1, 0.7)) / 0.15, 0, 1))
+        return float(2.5 * np.clip((max(symmetries) - max(own + 0.1, 0.7)) / 0.15, 0, 1.4))
 
     def left_over(self, others: list[Extremity]) -> float:
         """A tail lies in the middle, a cape is flat and ears are on the head. What else is long should be a limb."""
@@ -74,15 +75,14 @@ class Template:
         for line in others:
             if (size := min(line.free / length, 2 * line.thickness / thickness, 1)) < 0.3:
                 continue
-            is_flat = line.flatness > _FLAT
-            if is_flat and abs((line.tip - line.base) @ self.across) > 1.5 * length:
+            is_ear = line.free < _LONGEST_EAR * max(self.legs.length, self.arms.length) and self._is_on_head(line)
+            if line.flatness > _FLAT and abs((line.tip - line.base) @ self.across) > 1.5 * length:
                 wings = 1.0
-            elif not self._is_on_head(line):
+            elif not is_ear:
                 aside = min(2 * abs((line.tip - self.center) @ self.across) / line.free, 1)
                 stands = self.level(line.tip) < self.level(self.legs.end) + 0.1
-                limbs += (
-                    size**2 * min(_FLAT / line.flatness, 1) ** 2 * (max(1.5 * aside, 0.8) if stands else 0.6 * aside)
-                )
+                weight = max(1.5 * aside, 0.8) if stands else 0.6 * aside
+                limbs += size**2 * min(_FLAT / line.flatness, 1) ** 2 * weight
         return wings + max(limbs, limbs**2 / 1.5)
 
 
@@ -105,7 +105,7 @@ class BipedTemplate(Template):
         head = self.depths[is_head].max(initial=1e-3 * self.height)
         return {
             "its feet are off the ground": outside(self.level(legs.at(0)).min(), -1, 0.06, 0.05),
-            "its legs are not under it": outside(_degrees(legs.at(0.9) - legs.at(0.25), up), 0, 30, 20),
+            "its legs are not under it": outside(_degrees(legs.at(0.9) - legs.at(0.25), up), 0, 30, 30),
             "its trunk is not upright": outside(_degrees(self.spine, up), 0, 20, 20),
             "its trunk is twisted": outside(90 - abs(90 - _degrees(legs.across, arms.across)), 0, 25, 20)
             + outside(abs(unit(self.spine) @ self.across), 0, 0.2, 0.2),
@@ -144,7 +144,7 @@ class QuadrupedTemplate(Template):
         return {
             "its feet are off the ground": sum(outside(self.level(p.at(0)).min(), -1, 0.08, 0.08) for p in pairs),
             "its legs are not under it": sum(outside(slant, 0, 45, 35) for slant in slants),
-            "its back is not level": outside(abs(unit(self.spine) @ self.up), 0, 0.4, 0.2),
+            "its back is not level": outside(abs(unit(arms.girdle - legs.girdle) @ self.up), 0, 0.4, 0.2),
             "its legs are not side by side": sum(outside(np.log(gap + 0.1), 0.3, 9, 0.4) for gap in gaps),
             "it has no head": outside(np.log(head / min(legs.thickness, arms.thickness)), 0.3, 9, 0.25),
             "its proportions are unusual": outside(np.log(trunk / longer), -0.3, 1.6, 0.25)

@@ -1,5 +1,6 @@
 """Skeletons found in generated figures, against the joints that they were built around."""
 
+from dataclasses import replace
 from functools import cache
 
 import dirt
@@ -9,7 +10,7 @@ import pytest
 import shapes
 import trimesh
 from figures import MIRROR, SIDES, bones, box, cone, dog, person
-from implicit_arap import InputError, find_skeleton
+from implicit_arap import InputError, deform, find_skeleton
 from implicit_arap.anatomy.flesh import Flesh
 from implicit_arap.anatomy.handles import auto_handles
 from implicit_arap.anatomy.mirror import Mirrors
@@ -172,6 +173,24 @@ def test_a_spider_gets_four_pairs_of_legs_that_hinge_at_their_knees():
     assert all(joints_of(found)[name].apex @ Y > 0.8 for name in figure.joints)
 
 
+def test_a_beetle_is_neither_a_person_seen_from_above_nor_a_quadruped():
+    found = find_skeleton(*figures.beetle().mesh)
+    assert found.kind == "tree" and sum(limb.name.endswith(".L") for limb in found.limbs) == 3
+
+
+def test_a_dog_is_found_on_a_plinth_that_is_larger_than_itself():
+    figure = dog().wearing(cone(-0.05, 0.005, (1.1, 1.1)))
+    assert worst_miss(find_skeleton(*figure.mesh), figure) < 0.1
+
+
+def test_a_head_that_is_ahead_of_a_hump_gets_the_handle():
+    figure = person(45, head=0.02)
+    head, hump = np.array([0, 0.66, 0.27]), np.array([0, 0.52, -0.06])
+    neck = bones([(0, 0.5, 0.03), head], 0.06)
+    handle = handles_of(find_skeleton(*figure.wearing(*neck, figures.ball(head, 0.1), figures.ball(hump, 0.18)).mesh))
+    assert np.linalg.norm(handle["Head"].center - head) < 0.08 and handle["Head"].radius < 0.22
+
+
 def test_a_snake_and_a_lamp_get_one_chain():
     (spine,), (arm,) = found_in(figures.snake).limbs, found_in(figures.lamp).limbs
     assert len(spine.joints) > 8 and np.ptp([joint.center[2] for joint in spine.joints]) > 1.7
@@ -249,3 +268,17 @@ def test_only_a_biped_has_a_t_pose():
     found = found_in(figures.lamp)
     with pytest.raises(InputError, match="needs a biped"):
         t_pose(found.handles, found.limbs)
+
+
+def test_a_figure_with_air_at_its_knees_can_be_posed_with_what_was_found():
+    figure = person(45)
+    is_leg = figure.vertices[:, 1] < -0.2
+    trunk = trimesh.Trimesh(figure.vertices, figure.faces[~is_leg[figure.faces].any(axis=1)])
+    parts = [(-0.02, -0.31, 0.07), (-0.53, -0.84, 0.05)]
+    legs = [bones([(x, top, 0), (x, bottom, 0)], radius)[0] for top, bottom, radius in parts for x in (-0.11, 0.11)]
+    vertices, faces = figures.joined([trunk, *legs]).mesh
+    found = find_skeleton(vertices, faces, kind="biped")
+    assert Body(vertices, faces).distances_outside(joints_of(found)["knee.L"].center[None]) > 0.01
+    lowered = [replace(each, translate=-0.2 * Y) if each.name == "Pelvis" else each for each in found.handles]
+    posed = deform(vertices, faces, lowered, limbs=found.limbs, preset="draft")
+    assert posed[:, 1].max() == pytest.approx(vertices[:, 1].max() - 0.2, abs=0.02)
