@@ -12,6 +12,7 @@ from ..result import FINGERS, SIDES, Chain
 _FEWEST, _FLAT = 3, 2.2
 _VOXELS, _DEEPEST = 70, 12  # along the hand, and from its middle to the skin
 _SHORTEST, _SLENDER = 0.15, 1.3  # a finger's free length, in lengths of the hand and in its own thicknesses
+_LONGEST = 1.25  # of the middling one. In a thick palm, the first line that is traced seems a finger all the way
 _KNUCKLE = 0.25  # of its free length: how far a finger goes on within the palm
 _JOINTS = np.array([0, 0.44, 0.72, 1])  # along a finger
 
@@ -28,8 +29,10 @@ def finger_chains(whole: Flesh, arm: Chain) -> list[Chain]:
     flesh = Flesh(Body(body.vertices, body.triangles[is_hand]), size)
     lines = [line for line in Ways(flesh, flesh.nearest(wrist)).extremities() if (line.tip - wrist) @ along > 0]
     lines = sorted((line for line in lines if _is_finger(line, length)), key=lambda line: -line.opening)
-    if len(bones := [_bones(line) for line in lines[: len(FINGERS)]]) < _FEWEST:
+    if len(lines := lines[: len(FINGERS)]) < _FEWEST:
         return []
+    longest = _LONGEST * float(np.median([line.opening for line in lines]))
+    bones = [_bones(line, min(line.opening, longest)) for line in lines]
     thumb = bones.pop(int(np.argmin([lengths(points - wrist).sum() for points in bones])))
     side, arm.tip = arm.name[-2:], np.mean([points[0] for points in bones], axis=0)
     across = rejection(arm.tip - thumb[1], along)
@@ -49,9 +52,8 @@ def _is_finger(line: Extremity, hand: float) -> bool:
     return is_round and free > max(_SHORTEST * hand, 2 * _SLENDER * float(line.depth(free / 2)))
 
 
-def _bones(line: Extremity) -> np.ndarray:
+def _bones(line: Extremity, free: float) -> np.ndarray:
     """(4, 3): from the knuckle, which is within the palm, to the tip."""
-    free = line.opening
     web = line.centered.at(0.9 * free)
     knuckle = line.flesh.inside(web + (0.1 + _KNUCKLE) * free * line.centered.heading(0.4 * free, 0.9 * free))
     finger = Line(np.array([knuckle, *line.centered.between(0.9 * free, 0)]))
