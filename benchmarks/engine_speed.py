@@ -23,13 +23,16 @@ from typing import Any
 import igl
 import numpy as np
 import trimesh
+from scipy.spatial.transform import Rotation
 
 ROOT = Path(__file__).resolve().parent.parent
 FRAMES = 60
+BEND = np.radians(50)
 # The cases, and how often their mesh is subdivided.
 ROWS = {
     "handles": (["poses/armadillo-arm"], 0),
     "limbs": (["limbs/man-stair", "limbs/man-arms-down"], 1),
+    "armature": (["limbs/man-stair", "limbs/man-arms-down"], 1),
     "large": (["poses/armadillo-arm"], 2),
 }
 COLUMNS = "preparing s", "from the cache s", "preview ms", "jump %", "pose s", "baked frame s"
@@ -70,6 +73,21 @@ def partly(handles: list[Any], share: float) -> list[Any]:
     return list(map(scaled, handles))
 
 
+def bent_bones(engine: Any, limbs: list[Any], angle: float) -> list[Any]:
+    """Two bones for each limb. The first swings towards the hinge's apex by `angle`, and the second as far away."""
+    bones = []
+    for root, hinge, end in (limb.joints for limb in limbs):
+        upper = hinge.center - root.center
+        swing = Rotation.from_rotvec(angle * np.cross(upper, hinge.apex) / np.linalg.norm(upper))
+        for head, tail, turn, shift in (
+            (root, hinge, swing, 0 * upper),
+            (hinge, end, swing.inv(), swing.apply(upper) - upper),
+        ):
+            motion = {"rotate": turn.as_euler("xyz", degrees=True), "translate": shift}
+            bones.append(engine.Handle(bone=[head.center, tail.center], radius=tail.radius, **motion))
+    return bones
+
+
 def seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
@@ -81,6 +99,10 @@ def measure(checkout: Path, cases: Path, row: str, device: str) -> list[float]:
     engine = engine_in(checkout)
     vertices, faces, handles, limbs = load(engine, cases, *ROWS[row])
     frames = [partly(handles, share) for share in np.linspace(0, 1, FRAMES + 1)]
+    if row == "armature":
+        trunk = [handle for handle in handles if handle.name in ("chest", "pelvis")]
+        frames = [trunk + bent_bones(engine, limbs["limbs"], angle) for angle in np.linspace(0, BEND, FRAMES + 1)]
+        handles, limbs = frames[-1], {}
 
     def prepared(cache: bool) -> Any:
         return engine.Deformer(vertices, faces, handles, cache=cache, device=device, **limbs)
@@ -91,7 +113,7 @@ def measure(checkout: Path, cases: Path, row: str, device: str) -> list[float]:
     deformer.solve(frames[FRAMES // 2])
     baked = frames[FRAMES // 2 + 1 :][:15]
     frame = statistics.mean(seconds(partial(deformer.solve, each, warm_start=True)) for each in baked)
-    preview = statistics.median([seconds(partial(deformer.preview, each)) for each in frames[:-1]][3:])
+    preview = statistics.mean([seconds(partial(deformer.preview, each)) for each in frames[:-1]][3:])
     seen = deformer.preview(handles)
     jump = np.linalg.norm(deformer.solve(handles) - seen, axis=1).max() / np.linalg.norm(np.ptp(vertices, axis=0))
     return [len(vertices), fresh, cached, 1e3 * preview, 100 * jump, pose, frame]

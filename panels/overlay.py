@@ -27,8 +27,16 @@ _cache: dict[str, tuple[Any, list[gpu.types.GPUBatch]]] = {}
 _handlers: list[Any] = []
 
 
-def draw_tint(tint: Tint) -> None:
-    _batch(tint).draw(gpu.shader.from_builtin(_SHADER))
+def draw_tints(tints: list[Tint]) -> None:
+    """Blended in their order, and as one batch, since making a batch costs more than drawing it."""
+    if not tints:
+        return
+    vertices, triangles, colours = zip(*tints, strict=True)
+    starts = np.cumsum([0, *map(len, vertices[:-1])])
+    corners = np.concatenate([own + start for own, start in zip(triangles, starts, strict=True)])
+    gpu.state.blend_set("ALPHA")
+    _batch(Tint(np.concatenate(vertices), corners, np.concatenate(colours))).draw(gpu.shader.from_builtin(_SHADER))
+    gpu.state.blend_set("NONE")
 
 
 def _draw() -> None:

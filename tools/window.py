@@ -72,6 +72,10 @@ class Window:
             for point in path:
                 self.move(*point)
 
+    def glide(self, path: Sequence[Sequence[float]], pause: float) -> None:
+        """Like a hand, which does not wait for Blender."""
+        self._send(*(word for x, y in path for word in ("mousemove", round(x), round(y), "sleep", pause)))
+
     @contextmanager
     def holding(self, x: float, y: float) -> Iterator[None]:
         """The left button is down in here."""

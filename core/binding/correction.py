@@ -6,12 +6,14 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..numerics.sparse_map import SparseMap
+from ..numerics.threads import shared
 from ..shape.fitted import FittedShape
-from ..shape.mesh import chunks, index_mask, renumbering
+from ..shape.mesh import index_mask, put_rows, renumbering
 
 _WIDTH = 0.1
 _SPACINGS = 2  # where the sizing field is fine, the width is this many of its spacings
 _ANCHORS = 5  # held vertices that a free one takes its step from
+_AT_ONCE = 1 << 15
 _SLOPE_POINTS = 20  # enough to span two rows of long, thin triangles
 
 
@@ -24,25 +26,29 @@ class Correction:
         self._held, on_faces = held, ~volume.is_loose[held]
         # The ring is the free vertices near held ones. The border is the rows of `held` that are near the ring.
         is_near = volume.within(samples[held[on_faces]], _WIDTH + slack)[samples]
-        self._ring = np.flatnonzero(is_near & ~index_mask(len(samples), held))
-        self._border = np.flatnonzero(volume.within(samples[self._ring], 2 * slack)[samples[held]] & on_faces)
+        ring = np.flatnonzero(is_near & ~index_mask(len(samples), held))
+        self._border = np.flatnonzero(volume.within(samples[ring], 2 * slack)[samples[held]] & on_faces)
         if not len(self._border):
             return
         tree = KDTree(shape.vertices[held[self._border]], balanced_tree=False)
-        parts = [_anchored(tree, shape, some) for some in chunks(self._ring)]
-        self._ring, anchors, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
-        is_anchor = index_mask(tree.n, anchors)
+        parts = [_anchored(tree, shape, ring[start : start + _AT_ONCE]) for start in range(0, len(ring), _AT_ONCE)]
+        is_anchor = index_mask(tree.n, np.concatenate([anchors for _, anchors, _ in parts]))
         self._slopes = _values_and_slopes(tree, np.flatnonzero(is_anchor))
-        columns = 4 * renumbering(is_anchor)[anchors][..., None] + np.arange(4, dtype=np.int32)
-        self._blend = _rows(weights, columns, 4 * int(is_anchor.sum()))
+        columns, width = 4 * renumbering(is_anchor)[:, None] + np.arange(4, dtype=np.int32), 4 * int(is_anchor.sum())
+        self._blends = [(some, _rows(weights, columns[anchors], width)) for some, anchors, weights in parts]
 
     def apply(self, displacements: np.ndarray, wanted: np.ndarray) -> None:
         """Changes (V, 3) `displacements`, so that those of the held vertices are the (H, 3) `wanted` ones."""
         if len(self._border):
             steps = wanted.take(self._border, axis=0) - displacements.take(self._held[self._border], axis=0)
-            blended = self._blend @ (self._slopes @ torch.from_numpy(steps.astype(np.float32)))
-            displacements[self._ring] = displacements.take(self._ring, axis=0) + blended.numpy()
-        displacements[self._held] = wanted
+            slopes = self._slopes @ torch.from_numpy(steps.astype(np.float32))
+
+            def fade(part: tuple[np.ndarray, SparseMap]) -> None:
+                vertices, blend = part
+                put_rows(displacements, vertices, displacements.take(vertices, axis=0) + (blend @ slopes).numpy())
+
+            shared(fade, self._blends, on_cpu=True)
+        put_rows(displacements, self._held, wanted)
 
 
 def _anchored(tree: KDTree, shape: FittedShape, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 import argparse
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from pathlib import Path
 
 from ..errors import InputError
@@ -13,6 +14,7 @@ from .console import Console
 from .field_input import add_field_flags, given_field
 from .options import add_output, add_settings, chosen_settings, require_no_mesh
 
+_LARGE_FILE = 1 << 25  # bytes
 _SHAPES = f"a mesh ({', '.join(READ_SUFFIXES)}) or a field ({', '.join(FIELD_SUFFIXES)})"
 
 
@@ -38,7 +40,10 @@ def _deform_mesh(arguments: argparse.Namespace, console: Console) -> None:
     settings = Settings.of(**chosen_settings(arguments))
     check_output(arguments.output)
     handles, limbs = load_handles(arguments.handles), load_limbs(arguments.handles)
-    mesh = read_mesh(arguments.shape)
+    with ThreadPoolExecutor(1) as executor:
+        if arguments.shape.is_file() and arguments.shape.stat().st_size > _LARGE_FILE:
+            executor.submit(import_module, "torch")  # which takes about as long as reading
+        mesh = read_mesh(arguments.shape)
     marks = load_marks(arguments.handles, len(mesh.vertices))
     console.note(f"Read {len(mesh.vertices):,} vertices, {len(mesh.triangles):,} triangles, {len(handles):,} handles")
 

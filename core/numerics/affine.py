@@ -21,8 +21,9 @@ def inverse(matrix: np.ndarray) -> np.ndarray:
 
 
 def compose(linear: np.ndarray, translation: np.ndarray | float = 0.0) -> np.ndarray:
-    matrix = np.eye(4)
-    matrix[:3, :3], matrix[:3, 3] = linear, translation
+    """One, or with leading axes several."""
+    matrix = np.zeros((*np.shape(linear)[:-2], 4, 4))
+    matrix[..., :3, :3], matrix[..., :3, 3], matrix[..., 3, 3] = linear, translation, 1
     return matrix
 
 
@@ -50,12 +51,14 @@ def mean_scale(matrix: np.ndarray) -> float:
 
 
 def rigid_fit(source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """The rigid motion that best takes (N, 3) points to others. It turns no further than they call for."""
-    start, end = source.mean(axis=0), target.mean(axis=0)
-    covariance = np.einsum("ni,nj->ij", target - end, source - start)
-    left, _, right = np.linalg.svd(covariance + 1e-6 * np.abs(covariance).max() * np.eye(3))
-    rotation = left * [1, 1, np.linalg.det(left @ right)] @ right
-    return compose(rotation, end - rotation @ start)
+    """The rigid motion that best takes (..., N, 3) points to others. It turns no further than they call for."""
+    start, end = source.mean(axis=-2), target.mean(axis=-2)
+    covariance = np.einsum("...ni,...nj->...ij", target - end[..., None, :], source - start[..., None, :])
+    largest = np.abs(covariance).max(axis=(-2, -1), keepdims=True)
+    left, _, right = np.linalg.svd(covariance + 1e-6 * largest * np.eye(3))
+    left[..., 2] *= np.linalg.det(left @ right)[..., None]
+    rotation = left @ right
+    return compose(rotation, end - np.einsum("...ij,...j->...i", rotation, start))
 
 
 def polar(linear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from .blocks import matmul
 
-_PANEL = 256  # columns
+_PANEL = 128  # columns. BLAS copies a wider one before it multiplies
 
 
 class CholeskyFactor:

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -80,11 +80,21 @@ def one_core_left_free() -> Iterator[None]:
     """For many small operations: threads that wait for one that has lost its core are far slower than fewer."""
     threads = torch.get_num_threads()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    torch.set_num_threads(max(1, min(threads, cores - 1)))
+    torch.set_num_threads(fewer := max(1, min(threads, cores - 1)))
     try:
-        yield
+        with blas.limit(limits=fewer) if (blas := _blas_libraries()) else nullcontext():
+            yield
     finally:
         torch.set_num_threads(threads)
+
+
+@cache
+def _blas_libraries() -> Any:
+    """Those of numpy and SciPy. Blender's engine lacks threadpoolctl, and starts them with sleeping threads instead."""
+    with suppress(ImportError):
+        from threadpoolctl import ThreadpoolController
+
+        return ThreadpoolController().select(internal_api="openblas")
 
 
 def _taken(name: str) -> torch.device:

@@ -163,4 +163,6 @@ class IslandSolver:
         return displacements
 
     def _in_own_units(self, displacements: np.ndarray) -> np.ndarray:
-        return np.divide(displacements, self.shape.frame.scale, dtype=np.float64)
+        doubles = displacements.astype(np.float64)
+        doubles /= self.shape.frame.scale
+        return doubles

@@ -15,7 +15,7 @@ class Cancelled(ImplicitArapError):
 
 
 class Job:
-    """One piece of work. Only `wait` and `result` block. The first of `finish`, `fail` and `cancel` ends it."""
+    """One piece of work. Only waiting and `result` block. The first of `finish`, `fail` and `cancel` ends it."""
 
     def __init__(self) -> None:
         self.stage = "Waiting for the engine"
@@ -42,6 +42,9 @@ class Job:
         except KeyboardInterrupt:
             self.cancel()
             raise
+
+    def wait_briefly(self, seconds: float) -> None:
+        self._ended.wait(seconds)
 
     def result(self) -> dict[str, Any]:
         """Wait for the end, then return the result or raise the error."""

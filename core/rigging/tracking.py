@@ -18,23 +18,22 @@ _FURTHEST = 2.5  # in radii: a ray that gets further has left for another part
 class Tracker:
     def __init__(self, body: Body, limb: Limb) -> None:
         self.limb = limb
-        self._skins = [_skin(body, head, tail) for head, tail in pairwise(limb.joints)]
+        skins = [_skin(body, head, tail) for head, tail in pairwise(limb.joints)]
+        self._skins = SurfacePoint(*map(np.array, zip(*skins, strict=True)))
+        self._centers = np.array([joint.center for joint in limb.joints])[:, :, None]
 
-    def motions(self, posed: np.ndarray) -> list[np.ndarray]:
-        """Each bone's rigid motion, from the body's `posed` vertices."""
-        return [
-            affine.rigid_fit(skin.position, np.einsum("nc,nci->ni", skin.weights, posed[skin.triangle]))
-            for skin in self._skins
-        ]
+    def motions(self, posed: np.ndarray) -> np.ndarray:
+        """(B, 4, 4): each bone's rigid motion, from the body's `posed` vertices."""
+        skins = self._skins
+        return affine.rigid_fit(skins.position, np.einsum("bnc,bnci->bni", skins.weights, posed[skins.triangle]))
 
-    def joint_motions(self, bones: list[np.ndarray]) -> np.ndarray:
-        """Each joint's rigid motion: halfway between those of its two bones."""
-        found = []
-        for joint, one, other in zip(self.limb.joints, [bones[0], *bones], [*bones, bones[-1]], strict=True):
-            mean = (one + other) / 2
-            rotation = affine.polar(mean[:3, :3] + 1e-3 * one[:3, :3])[0]  # the mean of opposite turns is singular
-            found.append(affine.compose(rotation, affine.apply(mean, joint.center) - rotation @ joint.center))
-        return np.array(found)
+    def joint_motions(self, bones: np.ndarray) -> np.ndarray:
+        """(J, 4, 4): each joint's rigid motion, halfway between those of its two bones."""
+        before, after = np.concatenate([bones[:1], bones]), np.concatenate([bones, bones[-1:]])
+        linear, shifts = np.split((before + after)[:, :3] / 2, [3], axis=2)
+        left, _, right = np.linalg.svd(linear + 1e-3 * before[:, :3, :3])  # the mean of opposite turns is singular
+        rotations = left @ right
+        return affine.compose(rotations, ((linear - rotations) @ self._centers + shifts)[..., 0])
 
 
 def _skin(body: Body, head: Joint, tail: Joint) -> SurfacePoint:

@@ -23,7 +23,9 @@ class Frame:
         return cls((low + high) / 2, 2 * HALF_SIZE / size)
 
     def into(self, points: np.ndarray) -> np.ndarray:
-        return (points - self.center) * self.scale
+        moved = points - self.center
+        moved *= self.scale
+        return moved
 
     def out_of(self, points: np.ndarray) -> np.ndarray:
         return np.asarray(points, np.float64) / self.scale + self.center

@@ -14,6 +14,7 @@ from ...core.limbs import Joint, Limb, same_limbs
 from ...core.rigging.limbs import moved
 from ...core.rigging.tracking import Tracker
 from ...core.shape.mesh import unit
+from ..figure import watching
 from ..figure.figure import Figure
 from ..rig import limbs
 from .colours import Tint
@@ -43,7 +44,7 @@ class Seen(NamedTuple):
 
 
 _trackers: WeakKeyDictionary[Figure, list[Tracker]] = WeakKeyDictionary()
-_last: WeakKeyDictionary[Figure, tuple[list[Tracker], np.ndarray, list[tuple[Limb, np.ndarray]]]] = WeakKeyDictionary()
+_last: WeakKeyDictionary[Figure, tuple[list[Tracker], int, list[tuple[Limb, np.ndarray]]]] = WeakKeyDictionary()
 
 # What a running tool is making, in world space: each is drawn in place of the limb of that number, or as one more.
 sketch: dict[int | None, list[Joint]] = {}
@@ -88,11 +89,12 @@ def _tracked(figure: Figure) -> list[tuple[Limb, np.ndarray]]:
     """Each limb, with the motions of its bones and then its joints. Markers and solids ask for the same pose."""
     if not (trackers := _trackers_of(figure)):
         return []
-    posed, last = figure.shown(), _last.get(figure)
-    if not (last and last[0] is trackers and np.array_equal(last[1], posed)):
+    last = _last.get(figure)
+    if not (last and last[0] is trackers and last[1] == watching.revision):
+        posed = figure.shown()
         pairs = [(tracker, tracker.motions(posed)) for tracker in trackers]
         found = [(each.limb, np.concatenate([bones, each.joint_motions(bones)])) for each, bones in pairs]
-        last = _last[figure] = trackers, posed, found
+        last = _last[figure] = trackers, watching.revision, found
     return last[2]
 
 

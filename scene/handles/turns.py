@@ -25,6 +25,8 @@ def stated(empty: bpy.types.Object) -> np.ndarray:
 def since(empty: bpy.types.Object, rest: np.ndarray, rest_mode: str) -> np.ndarray:
     """The world-space rotation vector of turning steadily from the `rest` that was stated to what is stated now."""
     mode = empty.rotation_mode
+    if mode == rest_mode and (stated(empty) == rest).all():  # as for most, and Live asks about each at every move
+        return np.zeros(3)
     start = _matrix(rest, rest_mode)
     if _is_euler(mode) and mode != rest_mode:
         rest = np.array(Matrix(start).to_euler(mode))

@@ -22,6 +22,7 @@ from .states import Event, State
 
 # A preview is one short step. When the handles stop, more follow until the pose rests, so that Deform makes no jump.
 _MOST_PREVIEWS = 61
+_PATIENCE = 0.015  # seconds. An answer that just missed its frame would leave the engine idle for a whole one
 
 
 class _Request(NamedTuple):
@@ -75,6 +76,8 @@ class Session:
         self._is_stepping = True
         try:
             self._read_scene(1 if wait else _MOST_PREVIEWS)
+            if self.job and self.is_settling:
+                self.job.wait_briefly(_PATIENCE)
             self._exchange()
             if wait:
                 self._finish()

@@ -16,7 +16,7 @@ from ...patches.cover import BLOCK
 from .skinning import DeformationGraph
 from .stencils import Stencils
 
-_BATCHES = 3
+_BATCHES = 5
 _POINTS_AT_ONCE = {"cpu": 512}
 _POINTS_AT_ONCE_ON_A_GPU = 1 << 16
 

@@ -35,6 +35,7 @@ class Fit:
     descent: Tensor  # (12M,), whitened: what has been added to the closed-form start
     plane: np.ndarray | None = None  # the normal of the plane that it keeps to
     seen: np.ndarray | None = None  # the coefficients of a pose on the screen, which it stays near
+    error: float = np.inf  # before its descent: how far the first step moved a node
 
 
 class Stop(NamedTuple):
@@ -63,7 +64,7 @@ def descended(
     energy_at = _energy(system, fit, targets, penalty)
     origin = torch.zeros_like(fit.descent)
     point, stride, at_rest = energy_at(origin, origin.view(-1, 3), fit.gradients), 1.0, False
-    curvature = Curvature()
+    curvature, error = Curvature(), np.inf
     strayed = None if fit.seen is None else system.subspace.graph.tensor(fit.coefficients - fit.seen)
     for step in range(stop.steps):
         if step % _RENEW_EVERY == 0:
@@ -72,7 +73,9 @@ def descended(
         move = _in_plane(system, fit, curvature.direction(point.slope, precondition))
         move *= -stride * (_LONGEST_MOVE / (move.norm() + 1e-30)).clamp_(max=1)
         change = system.factor.coefficients(move.view(3, -1))
-        at_rest = system.subspace.largest_move(change) < stop.tolerance * stride * min(float(curvature.scale), 1)
+        largest = system.subspace.largest_move(change)
+        error = error if step else largest
+        at_rest = largest < stop.tolerance * stride * min(float(curvature.scale), 1)
         at_rest |= stride < _SHORTEST_STRIDE
         if stop.takes_last and (at_rest or step == stop.steps - 1):
             point = point._replace(whitened=point.whitened + move, change=point.change + change)
@@ -86,10 +89,8 @@ def descended(
         tried = energy_at(point.whitened + move, point.change + change, gradients)
         curvature.remember(move, tried.slope - point.slope, precondition)
         point, stride = (tried, min(2 * stride, 1)) if tried.energy < point.energy else (point, stride / 3)
-    coefficients = fit.coefficients + point.change.cpu().numpy()
-    return replace(
-        fit, coefficients=coefficients, gradients=point.gradients, descent=fit.descent + point.whitened
-    ), at_rest
+    coefficients, descent = fit.coefficients + point.change.cpu().numpy(), fit.descent + point.whitened
+    return replace(fit, coefficients=coefficients, gradients=point.gradients, descent=descent, error=error), at_rest
 
 
 def _energy(

@@ -108,7 +108,7 @@ class SkinnedPoints:
 
     def __init__(self, graph: DeformationGraph, points: np.ndarray, samples: np.ndarray) -> None:
         self._graph, self._points, self._samples = graph, points, samples
-        self._blocks: list[tuple[Tensor, Tensor, Tensor]] = []
+        self._blocks: list[tuple[Tensor, Tensor, Tensor, Tensor]] = []
 
     def some(self, rows: np.ndarray) -> "SkinnedPoints":
         return SkinnedPoints(self._graph, self._points[rows], self._samples[rows])
@@ -123,15 +123,20 @@ class SkinnedPoints:
         table = self._graph.tensor(maps.reshape(-1, 12))
 
         @torch.inference_mode()
-        def of_batch(batch: tuple[Tensor, Tensor, Tensor]) -> Tensor:
-            rows, weights, points = batch
+        def of_batch(batch: tuple[Tensor, Tensor, Tensor, Tensor]) -> None:
+            rows, weights, points, results = batch
             x, y, z, shifts = matmul(embedding(rows, table).mT, weights).chunk(4, dim=1)
-            for slopes, coordinates in zip((x, y, z), points.unbind(), strict=True):
-                shifts.addcmul_(slopes, coordinates)
-            return shifts
+            torch.addcmul(shifts, x, points[0], out=results).addcmul_(y, points[1]).addcmul_(z, points[2])
 
-        moved = shared(of_batch, self._blocks, table.is_cpu)
-        return torch.cat(moved).view(-1).index_select(0, self._places.view(-1)).view(-1, 3).cpu().numpy()
+        @torch.inference_mode()
+        def put_in_order(part: tuple[Tensor, Tensor]) -> None:
+            torch.index_select(self._results, 0, part[0], out=part[1])
+
+        moved = torch.empty(len(self._places), device=table.device)
+        shared(of_batch, self._blocks, table.is_cpu)
+        parts = zip(self._places.split(24 * self._graph.at_once), moved.split(24 * self._graph.at_once), strict=True)
+        shared(put_in_order, list(parts), table.is_cpu)
+        return moved.view(-1, 3).cpu().numpy()
 
     def _moved_afresh(self, maps: np.ndarray) -> np.ndarray:
         table = self._graph.tensor(np.pad(maps, ((0, 0), (0, 0), (0, 1))).reshape(-1, 16))
@@ -149,15 +154,18 @@ class SkinnedPoints:
         """Keeps the weights as dense blocks of neighbouring points, and where each result then lies."""
         graph, count = self._graph, len(self._points)
         order = np.pad(np.argsort(graph.ranks[self._samples], kind="stable"), (0, -count % _BLOCK), "edge")
-        rows = []
+        self._results, rows, filled = torch.empty(3 * len(order), device=graph.device), [], 0
         for start in range(0, len(order), 4 * graph.at_once):
             some = order[start : start + 4 * graph.at_once]
             points = graph.tensor(self._points[some])
             for blocks in in_blocks(*graph.bumps(points, self._samples[some]), graph.size // 4, _BLOCK, 4):
                 rows.append(some.reshape(-1, _BLOCK)[blocks.numbers])
                 own = graph.tensor(self._points[rows[-1]].transpose(2, 0, 1)[:, :, None])
-                self._blocks.append((blocks.columns, blocks.entries, own))
+                results = self._results[filled : (filled := filled + own.numel())].view(-1, 3, _BLOCK)
+                self._blocks.append((blocks.columns, blocks.entries, own, results))
         block, row = np.divmod(np.arange(len(order)), _BLOCK)
         places = np.empty(count, np.int64)
         places[np.concatenate(rows).ravel()] = 3 * _BLOCK * block + row
-        self._places = torch.as_tensor(places[:, None] + _BLOCK * np.arange(3), device=graph.device)
+        self._places = torch.as_tensor(
+            (places[:, None] + _BLOCK * np.arange(3)).ravel().astype(np.int32), device=graph.device
+        )

@@ -22,6 +22,8 @@ FINAL_TOLERANCE = 1e-4
 _MOMENTUM = 0.85
 _DRAG_TOLERANCE = 2e-3
 _DRAG_STEPS, _MOST_STEPS = 4, 40
+_COASTED_FRAMES = 4.5  # a descent comes before the handles have gone as far as in so many frames
+_ONWARDS = 0.8  # the cosine between two moves of the handles, from which the second goes on from the first
 _STRIDE = 0.02  # a preview may take one more step for each such length that its handles have moved
 _STANDING = 0.02  # bones that only come to rest travel less
 _HOLD = Stop(steps=15, tolerance=FINAL_TOLERANCE)
@@ -35,6 +37,8 @@ class Frame:
     fit: Fit
     travel: np.ndarray | None = None  # of the constraints, if it went on from another frame
     is_dragged: bool = False  # so that many more will follow
+    coasted: float = 0.0  # how far the handles have travelled since the last descent
+    credit: float = 0.0  # and how far they may, before one is due
 
 
 class GraphSolver:
@@ -65,13 +69,26 @@ class GraphSolver:
 
     @torch.inference_mode()
     def drag(self, pose: Pose, warm: bool) -> None:
-        """A fit that is as short as the handles' move allows, and leaves too little undone to show."""
-        start = self._start(pose, warm, stays=False)
-        travel = np.inf if start.travel is None else lengths(start.travel - start.travel[0]).max()
-        stop = Stop(int(min(_DRAG_STEPS + travel / _STRIDE, _MOST_STEPS)), _DRAG_TOLERANCE, takes_last=True)
-        targets = self._constrained.targets(pose, start.fit.blended)
-        fit, _ = descended(self._constrained, start.fit, targets, stop)
-        self.frame = replace(start, fit=fit, is_dragged=True)
+        """A fit that is as short as the handles' move allows, and leaves too little undone to show.
+
+        Where the start alone has lately been that good, as it is between bones, a few frames coast on it.
+        """
+        start = replace(self._start(pose, warm, stays=False), is_dragged=True)
+        if start.travel is None:
+            self.frame = replace(start, fit=self._previewed(start, _MOST_STEPS))
+            return
+        last, distance = self.frame, float(lengths(start.travel - start.travel[0]).max())
+        coasted = last.coasted + distance
+        if coasted + distance < last.credit and _is_onwards(start.travel, last.travel):
+            self.frame = replace(start, coasted=coasted, credit=last.credit)
+            return
+        fit = self._previewed(start, int(min(_DRAG_STEPS + distance / _STRIDE, _MOST_STEPS)))
+        credit = min(coasted * _DRAG_TOLERANCE / (fit.error + 1e-30), _COASTED_FRAMES * distance)
+        self.frame = replace(start, fit=fit, credit=credit)
+
+    def _previewed(self, start: Frame, steps: int) -> Fit:
+        targets = self._constrained.targets(start.pose, start.fit.blended)
+        return descended(self._constrained, start.fit, targets, Stop(steps, _DRAG_TOLERANCE, takes_last=True))[0]
 
     @torch.inference_mode()
     def take_over(self, earlier: "GraphSolver", pose: Pose) -> None:
@@ -148,3 +165,9 @@ class GraphSolver:
         coefficients = earlier.coefficients + change.cpu().numpy()
         gradients = subspace.jacobian.gradients(self._tensor(coefficients)) + subspace.identity
         return Fit(coefficients, gradients, blended, rotations, shifts, loads, head_start, plane)
+
+
+def _is_onwards(travel: np.ndarray, before: np.ndarray | None) -> bool:
+    if before is None:
+        return False
+    return bool(np.vdot(travel, before) > _ONWARDS * np.linalg.norm(travel) * np.linalg.norm(before))

@@ -34,6 +34,14 @@ def test_a_solve_stays_with_the_last_preview(drag):
     assert distances(deformer.solve(at(1)), seen).max() < 0.012 * diagonal
 
 
+def test_a_slow_drag_that_turns_back_is_steady_wherever_it_ends(drag):
+    deformer, at, diagonal = drag
+    for frames in range(3, 7):  # only some frames descend
+        shares = [*np.linspace(0, 0.8, 40), *(0.8 - 0.021 * np.arange(1, frames))]
+        seen = dragged(deformer, at, shares)
+        assert distances(deformer.solve(at(shares[-1])), seen).max() < 0.012 * diagonal
+
+
 def test_one_preview_catches_up_with_a_leap(drag):
     deformer, at, diagonal = drag
     seen = dragged(deformer, at, [0, 0.1, 0.9])
