@@ -45,7 +45,7 @@ class IMPLICIT_ARAP_OT_mark_parts(Undoable, bpy.types.Operator):
             if not chosen.any():
                 raise InputError("No part is selected. Select its mesh, or in Edit Mode any of its vertices.")
             whole = marks.whole_shells(figure, chosen)
-            if self.kind == "RIGID" and whole[figure.body.triangles].all() and chosen.sum() < whole.sum() / 2:
+            if self.kind == "RIGID" and whole[figure.visible_triangles].all() and chosen.sum() < whole.sum() / 2:
                 raise InputError(
                     "The selection is not a loose part, so the whole figure would be rigid. "
                     "Split it off with Y, or put it in the Stiffen group."

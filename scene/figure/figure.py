@@ -16,12 +16,14 @@ from ...core.anatomy.symmetry import x_reflection
 from ...core.anatomy.tips import Anatomy
 from ...core.body import extent
 from ...core.body.body import Body
+from ...core.body.clustering import thinned
 from ...core.errors import ImplicitArapError, InputError
 from ...core.numerics import affine
 from ...core.process.client import InputMesh
 from . import groups, landmarks, meshes, modifiers, obstacles, selection, shape_keys, skins, spaces
 
 _CHANGED = "The mesh changed while the engine worked. Nothing was written; click again."
+BODY_TRIANGLES = 600_000  # a body takes a second for each 300,000
 _with_body: "WeakSet[Figure]" = WeakSet()
 
 
@@ -121,14 +123,20 @@ class Figure:
 
     @cached_property
     def body(self) -> Body:
-        """Of the rest shape. Equal figures share it: each click reads one anew, and a large body takes seconds."""
+        """Of the rest shape, with fewer triangles if it has very many. Equal figures share it: each click reads one."""
         for other in _with_body:
             has_same_faces = np.array_equal(other.visible_triangles, self.visible_triangles)
             if has_same_faces and np.array_equal(other.vertices, self.vertices):
                 return other.body
-        body = Body(self.vertices, self.visible_triangles)
+        body = Body(self.vertices, thinned(self.vertices, self.visible_triangles, BODY_TRIANGLES))
         _with_body.add(self)
         return body
+
+    @cached_property
+    def exact_body(self) -> Body:
+        """With every triangle, and so with the mesh's own shells."""
+        is_thinned = len(self.visible_triangles) > BODY_TRIANGLES
+        return Body(self.vertices, self.visible_triangles) if is_thinned else self.body
 
     @cached_property
     def anatomy(self) -> Anatomy:

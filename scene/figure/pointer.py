@@ -10,9 +10,10 @@ from mathutils import Vector
 
 from ...core.body import sections
 from ...core.body.body import Body
+from ...core.body.clustering import thinned
 from ...core.numerics import affine
 from . import meshes, watching
-from .figure import Figure
+from .figure import BODY_TRIANGLES, Figure
 
 
 class _Seen(NamedTuple):
@@ -67,6 +68,6 @@ def _body_seen(figure: Figure) -> Body | None:
     elif np.array_equal(triangles := joined(meshes.triangles), figure.visible_triangles):
         body = figure.body.posed(vertices)
     else:
-        body = Body(vertices, triangles)
+        body = Body(vertices, thinned(vertices, triangles, BODY_TRIANGLES))
     _seen = _Seen((watching.revision, objects), corners, body)
     return body

@@ -10,7 +10,7 @@ GROUPS = {"RIGID": "rigid_group", "SOFT": "soft_group"}
 
 def whole_shells(figure: Figure, chosen: np.ndarray) -> np.ndarray:
     """For each of the figure's vertices, whether its shell has one that is `chosen`."""
-    triangles, shells, whole = figure.body.triangles, figure.body.shells, chosen.copy()
+    triangles, shells, whole = figure.exact_body.triangles, figure.exact_body.shells, chosen.copy()
     whole[triangles[np.isin(shells, shells[chosen[triangles].any(axis=1)])]] = True
     return whole
 

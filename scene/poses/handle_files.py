@@ -27,10 +27,10 @@ def write(figure: Figure, path: Path) -> None:
     named = {handle.name: handle for handle in handles}
     leaders = {one.empty.name: named.get(one.empty.parent.name) for one in bound if one.empty.parent}
     handles = [_scaled(_following(handle, leaders.get(handle.name)), unit) for handle in handles]
-    triangles, shells, mesh = figure.body.triangles, figure.body.shells, figure.input_mesh
-    listed = {}
+    mesh, listed = figure.input_mesh, {}
     for key, marked in ("rigid", mesh.rigid), ("soft", mesh.soft):
         if marked is not None:
+            triangles, shells = figure.exact_body.triangles, figure.exact_body.shells
             rows, corners = np.nonzero(marked[triangles])
             listed[key] = triangles[rows, corners][np.unique(shells[rows], return_index=True)[1]].tolist()
     write_handles(path, handles, [scaled_limb(limb, unit) for limb in limbs], listed)

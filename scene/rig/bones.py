@@ -107,7 +107,9 @@ def any_fit(figure: Figure, rig: bpy.types.Object, bones: armature.Bones | None 
         found = known.fit
     else:
         ancestors = [[parent.name for parent in rig.data.bones[name].parent_recursive] for name in names]
-        found = fit_bones(figure.body, names, ends, ancestors, weights, {n: chosen[n] for n in names if n in chosen})
+        found = fit_bones(
+            figure.exact_body, names, ends, ancestors, weights, {n: chosen[n] for n in names if n in chosen}
+        )
     _known[figure] = _Known(found, parents, chosen, weights, watching.edits)
     return found
 

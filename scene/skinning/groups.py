@@ -1,6 +1,7 @@
 """Skin weights as vertex groups, and the Armature modifier that reads them."""
 
 from collections.abc import Collection
+from itertools import pairwise
 
 import bpy
 import numpy as np
@@ -31,10 +32,10 @@ def first_weighted(objects: list[bpy.types.Object], names: Collection[str]) -> t
 def write(part: Part, names: list[str], bones: np.ndarray, weights: np.ndarray, replaced: Collection[str]) -> None:
     """`bones` and `weights` are the whole figure's. The `replaced` groups go, unless they get new weights."""
     groups, bones = part.object.vertex_groups, bones[part.span]
-    steps = np.round(weights[part.span] * _STEPS).astype(np.int64)
+    steps = np.round(weights[part.span] * _STEPS).astype(np.int32)
     steps[:, 0] += _STEPS - steps.sum(axis=1)
     vertices, slots = np.nonzero(steps)
-    keys = bones[vertices, slots].astype(np.int64) * (_STEPS + 1) + steps[vertices, slots]
+    keys = bones[vertices, slots].astype(np.int32) * (_STEPS + 1) + steps[vertices, slots]
     used = [names[bone] for bone in np.unique(bones[vertices, slots])]
     if part.mirrors:  # the modifier fills the other side's groups, if they exist
         used += [other for name in used if (other := bpy.utils.flip_name(name)) in names and other not in used]
@@ -45,9 +46,10 @@ def write(part: Part, names: list[str], bones: np.ndarray, weights: np.ndarray, 
     made = {name: groups.new(name=name) for name in used}
     order = np.argsort(keys, kind="stable")
     distinct, starts = np.unique(keys[order], return_index=True)
-    for key, rows in zip(distinct.tolist(), np.split(vertices[order], starts[1:]), strict=True):
+    rows = vertices[order]
+    for key, (start, end) in zip(distinct.tolist(), pairwise([*starts.tolist(), len(rows)]), strict=True):
         bone, step = divmod(key, _STEPS + 1)
-        made[names[bone]].add(rows.tolist(), step / _STEPS, "REPLACE")
+        made[names[bone]].add(rows[start:end].tolist(), step / _STEPS, "REPLACE")
     groups.active_index = max(groups.find(active or ""), 0)
 
 
