@@ -209,10 +209,8 @@ def _require_inside(shape: FittedShape, limbs: Sequence[Limb]) -> None:
     """The samples are too coarse to refuse a joint in a thin part or among shells, so the mesh has the last word."""
     body = None
     for limb in limbs:
-        points, radii = (
-            np.array([joint.center for joint in limb.joints]),
-            np.array([joint.radius for joint in limb.joints]),
-        )
+        points = np.array([joint.center for joint in limb.joints])
+        radii = np.array([joint.radius for joint in limb.joints])
         for number in np.flatnonzero(shape.volume.outside(points, radii)):
             body = body or Body(shape.vertices, shape.triangles)
             if body.distances_outside(points[[number]])[0] > GRAZING * radii[number]:

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from ..numerics.sparse_map import SparseMap
 from ..numerics.threads import shared
 from ..shape.fitted import FittedShape
-from ..shape.mesh import index_mask, put_rows, renumbering
+from ..shape.mesh import chunks, index_mask, put_rows, renumbering
 
 _WIDTH = 0.1
 _SPACINGS = 2  # where the sizing field is fine, the width is this many of its spacings
@@ -31,7 +31,7 @@ class Correction:
         if not len(self._border):
             return
         tree = KDTree(shape.vertices[held[self._border]], balanced_tree=False)
-        parts = [_anchored(tree, shape, ring[start : start + _AT_ONCE]) for start in range(0, len(ring), _AT_ONCE)]
+        parts = [_anchored(tree, shape, some) for some in chunks(ring, _AT_ONCE)]
         is_anchor = index_mask(tree.n, np.concatenate([anchors for _, anchors, _ in parts]))
         self._slopes = _values_and_slopes(tree, np.flatnonzero(is_anchor))
         columns, width = 4 * renumbering(is_anchor)[:, None] + np.arange(4, dtype=np.int32), 4 * int(is_anchor.sum())

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -80,12 +80,19 @@ def one_core_left_free() -> Iterator[None]:
     """For many small operations: threads that wait for one that has lost its core are far slower than fewer."""
     threads = torch.get_num_threads()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    torch.set_num_threads(fewer := max(1, min(threads, cores - 1)))
+    fewer = max(1, min(threads, cores - 1))
+    torch.set_num_threads(fewer)
     try:
-        with blas.limit(limits=fewer) if (blas := _blas_libraries()) else nullcontext():
+        with _blas_limited(fewer):
             yield
     finally:
         torch.set_num_threads(threads)
+
+
+def _blas_limited(most: int) -> AbstractContextManager[object]:
+    blas = _blas_libraries()
+    is_over = blas and any(library.num_threads > most for library in blas.lib_controllers)
+    return blas.limit(limits=most) if is_over else nullcontext()
 
 
 @cache

@@ -153,4 +153,7 @@ class _Judge:
         if max(up[1:]) > _UPRIGHT:
             return 0
         is_square = np.abs(self._mirrors.planes[0].normal).max() == 1
-        return 1 if not is_square or abs(up[0]) > _UPRIGHT else 1.8 if max(up[1:]) > _CROSSED else 2.6
+        if not is_square or abs(up[0]) > _UPRIGHT:
+            return 1
+        is_stooping = max(up[1:]) > _CROSSED
+        return 1.8 if is_stooping else 2.6

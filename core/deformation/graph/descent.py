@@ -15,6 +15,7 @@ from ...numerics.lbfgs import Curvature, Objective
 from ...numerics.matrices import product
 from .constrained import ConstrainedSystem
 from .elastic import Elastic, PatchTargets
+from .preconditioner import FINE_STEP
 
 _LONGEST_MOVE = 0.15  # the root mean square change in the deformation's gradient
 _LEEWAY = 0.01  # from a pose that was seen. Only a part that is about to buckle would go further
@@ -75,7 +76,9 @@ def descended(
         change = system.factor.coefficients(move.view(3, -1))
         largest = system.subspace.largest_move(change)
         error = error if step else largest
-        at_rest = largest < stop.tolerance * stride * min(float(curvature.scale), 1)
+        # The first step is a cautious one, and a final pose must not take that for rest.
+        caution = FINE_STEP if step == 0 and not stop.takes_last else min(float(curvature.scale), 1)
+        at_rest = largest < stop.tolerance * stride * caution
         at_rest |= stride < _SHORTEST_STRIDE
         if stop.takes_last and (at_rest or step == stop.steps - 1):
             point = point._replace(whitened=point.whitened + move, change=point.change + change)

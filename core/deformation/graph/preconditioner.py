@@ -31,7 +31,7 @@ _ACROSS_A_GAP = 4.0  # how much further it is between parts that are not joined
 _LEAST_STIFFNESS = 3e-4  # of a cell against turning, in its masses, so that a part which nothing holds stays
 # The largest steps that stay stable without a line search: flesh resists a change of volume ten times as much as the
 # factor knows, and a bend two times as much as the cells know.
-_FINE_STEP, _COARSE_STEP = 0.11, 0.35
+FINE_STEP, _COARSE_STEP = 0.11, 0.35
 
 
 class Cells:
@@ -77,7 +77,7 @@ class CoarseSpace:
         def elastic(gradient: Tensor) -> Tensor:
             torques = basis @ matmul(self._pulls, gradient.view(3, -1).T.contiguous()).T.flatten()
             changes = (responses @ torques @ basis).view(3, -1)
-            return matmul(changes, self._pulls).flatten().add_(gradient, alpha=_FINE_STEP)
+            return matmul(changes, self._pulls).flatten().add_(gradient, alpha=FINE_STEP)
 
         # The volume of the whole is one more term of rank one (Sherman and Morrison).
         swelling = matmul(cofactors(of_cells).transpose(1, 2).reshape(3, -1), self._pushes).flatten()

@@ -134,8 +134,8 @@ class SkinnedPoints:
 
         moved = torch.empty(len(self._places), device=table.device)
         shared(of_batch, self._blocks, table.is_cpu)
-        parts = zip(self._places.split(24 * self._graph.at_once), moved.split(24 * self._graph.at_once), strict=True)
-        shared(put_in_order, list(parts), table.is_cpu)
+        size = 24 * self._graph.at_once
+        shared(put_in_order, list(zip(self._places.split(size), moved.split(size), strict=True)), table.is_cpu)
         return moved.view(-1, 3).cpu().numpy()
 
     def _moved_afresh(self, maps: np.ndarray) -> np.ndarray:
@@ -154,18 +154,18 @@ class SkinnedPoints:
         """Keeps the weights as dense blocks of neighbouring points, and where each result then lies."""
         graph, count = self._graph, len(self._points)
         order = np.pad(np.argsort(graph.ranks[self._samples], kind="stable"), (0, -count % _BLOCK), "edge")
-        self._results, rows, filled = torch.empty(3 * len(order), device=graph.device), [], 0
+        self._results = unused = torch.empty(3 * len(order), device=graph.device)
+        rows = []
         for start in range(0, len(order), 4 * graph.at_once):
             some = order[start : start + 4 * graph.at_once]
             points = graph.tensor(self._points[some])
             for blocks in in_blocks(*graph.bumps(points, self._samples[some]), graph.size // 4, _BLOCK, 4):
                 rows.append(some.reshape(-1, _BLOCK)[blocks.numbers])
                 own = graph.tensor(self._points[rows[-1]].transpose(2, 0, 1)[:, :, None])
-                results = self._results[filled : (filled := filled + own.numel())].view(-1, 3, _BLOCK)
-                self._blocks.append((blocks.columns, blocks.entries, own, results))
+                results, unused = unused[: own.numel()], unused[own.numel() :]
+                self._blocks.append((blocks.columns, blocks.entries, own, results.view(-1, 3, _BLOCK)))
         block, row = np.divmod(np.arange(len(order)), _BLOCK)
-        places = np.empty(count, np.int64)
+        places = np.empty(count, np.int32)
         places[np.concatenate(rows).ravel()] = 3 * _BLOCK * block + row
-        self._places = torch.as_tensor(
-            (places[:, None] + _BLOCK * np.arange(3)).ravel().astype(np.int32), device=graph.device
-        )
+        coordinates = places[:, None] + _BLOCK * np.arange(3, dtype=np.int32)
+        self._places = torch.as_tensor(coordinates.ravel(), device=graph.device)
