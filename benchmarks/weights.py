@@ -109,17 +109,25 @@ def time_large(path: Path, count: int) -> None:
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     print(f"{len(vertices):,} vertices: {time.perf_counter() - start:.1f} s, and {gigabytes:.1f} GB for the process")
 
+    bpy.ops.wm.read_homefile(use_empty=True)
+    mesh = bpy.data.meshes.new("Man")
+    mesh.from_pydata(vertices, [], faces)
+    add_object(mesh)
+    start = time.perf_counter()
+    ops.make_rig()
+    print(f"Make Rig, which starts the engine and finds the skeleton too: {time.perf_counter() - start:.1f} s")
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("characters", type=Path, nargs="*", metavar="CHARACTER")
     parser.add_argument("--large", type=Path, metavar="MAN", help="time three million vertices of the SMPL man's PLY")
     arguments = parser.parse_args()
+    install(ROOT)
     if arguments.large:
         time_large(arguments.large, 3_000_000)
     if not arguments.characters:
         return
-    install(ROOT)
     characters = [dict(np.load(path)) for path in arguments.characters]
     figures(characters[0], make_rig, False)  # starts the engine
     methods = {
