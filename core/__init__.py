@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .files.handle_file import load_handles, load_limbs, load_marks
     from .weights.skinning import skin_weights
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Deformer",
     "Field",
