@@ -7,7 +7,7 @@ sees, yet moving or turning the object changes no number, so the fitted shape st
 import copy
 from functools import cached_property
 from typing import Any
-from weakref import WeakSet
+from weakref import WeakKeyDictionary, WeakSet
 
 import bpy
 import numpy as np
@@ -25,6 +25,7 @@ from . import groups, landmarks, meshes, modifiers, obstacles, selection, shape_
 _CHANGED = "The mesh changed while the engine worked. Nothing was written; click again."
 BODY_TRIANGLES = 600_000  # a body takes a second for each 300,000
 _with_body: "WeakSet[Figure]" = WeakSet()
+_exact_bodies: "WeakKeyDictionary[Body, Body]" = WeakKeyDictionary()  # by the thinned one
 
 
 class Part:
@@ -132,11 +133,14 @@ class Figure:
         _with_body.add(self)
         return body
 
-    @cached_property
+    @property
     def exact_body(self) -> Body:
-        """With every triangle, and so with the mesh's own shells."""
-        is_thinned = len(self.visible_triangles) > BODY_TRIANGLES
-        return Body(self.vertices, self.visible_triangles) if is_thinned else self.body
+        """With every triangle, and so with the mesh's own shells. Equal figures share this too."""
+        if len(self.visible_triangles) <= BODY_TRIANGLES:
+            return self.body
+        if self.body not in _exact_bodies:
+            _exact_bodies[self.body] = Body(self.vertices, self.visible_triangles)
+        return _exact_bodies[self.body]
 
     @cached_property
     def anatomy(self) -> Anatomy:

@@ -107,9 +107,8 @@ def any_fit(figure: Figure, rig: bpy.types.Object, bones: armature.Bones | None 
         found = known.fit
     else:
         ancestors = [[parent.name for parent in rig.data.bones[name].parent_recursive] for name in names]
-        found = fit_bones(
-            figure.exact_body, names, ends, ancestors, weights, {n: chosen[n] for n in names if n in chosen}
-        )
+        rulings = {name: chosen[name] for name in names if name in chosen}
+        found = fit_bones(figure.exact_body, names, ends, ancestors, weights, rulings)
     _known[figure] = _Known(found, parents, chosen, weights, watching.edits)
     return found
 

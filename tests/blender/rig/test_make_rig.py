@@ -211,3 +211,15 @@ def test_the_commands_file_imports_and_bends_its_knee(tmp_path):
     bpy.context.view_layer.update()
     moves, is_foot = shown(man) - rest, (rest[:, 2] < 0.1) & (rest[:, 0] > 0)
     assert moves[is_foot, 1].min() > 0.25 and np.abs(moves[(rest[:, 0] < 0) | (rest[:, 2] > 0.9)]).max() < 1e-4
+
+
+def test_a_mesh_that_counts_as_very_large_is_rigged_through_a_thinned_body(addon, monkeypatch):
+    figures = addon("scene.figure.figure")
+    monkeypatch.setattr(figures, "BODY_TRIANGLES", len(BIPED[1]) - 1)
+    biped = add_mesh(1.01 * BIPED[0], BIPED[1], "Biped")  # unlike any whose body is still known
+    one, other = figures.Figure([biped]), figures.Figure([biped])
+    assert len(one.body.triangles) < 0.8 * len(one.exact_body.triangles) and other.exact_body is one.exact_body
+    ops.make_rig()
+    sole, hand = biped.data.vertices[BIPED[0][:, 2].argmin()], biped.data.vertices[BIPED[0][:, 0].argmax()]
+    strongest = [biped.vertex_groups[max(each.groups, key=lambda entry: entry.weight).group] for each in (sole, hand)]
+    assert strongest[0].name.startswith("Foot") and strongest[1].name == "Hand.L"
