@@ -5,13 +5,12 @@ The virtual screen draws on the processor. With GALLIUM_NOOP=1 it draws nothing,
 
 import argparse
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tools"))
-from window import Window, lacking, opened
+from window import Window, opened_for
 
 _SCENE = """
 addon("scene.live").stop()
@@ -50,9 +49,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("mesh", type=Path, help="a biped as a PLY file, with Y up")
     mesh = parser.parse_args().mesh.resolve()
-    if remedy := lacking():
-        sys.exit(remedy)
-    with tempfile.TemporaryDirectory() as folder, opened(Path(folder), (800, 600), [mesh.parent]) as window:
+    with opened_for(mesh, (800, 600)) as (window, _):
         window.ask(_COUNTING)
         for operator in "auto_handles", "auto_skeleton":
             window.ask(_SCENE.format(path=str(mesh), operator=operator))

@@ -88,6 +88,10 @@ def joint_name(limb: Limb, number: int) -> str:
     return repr(limb.joints[number].name or f"#{number + 1}")
 
 
+def centers(limb: Limb) -> np.ndarray:
+    return np.array([joint.center for joint in limb.joints])
+
+
 def checked_limbs(limbs: Iterable[Limb] | None) -> list[Limb]:
     """`limbs` as a list, each with a name for messages to use."""
     limbs = () if limbs is None else limbs

@@ -2,15 +2,13 @@
 
 import argparse
 import subprocess
-import sys
-import tempfile
 import time
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from environment import ROOT
-from window import Window, lacking, opened
+from window import Window, opened_for
 
 IMAGES = ROOT / "docs" / "images"
 _SCENE = """
@@ -106,13 +104,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("mesh", type=Path, help="Sintel as a PLY file: on the ground, Y up, facing Z, arms spread")
     mesh = parser.parse_args().mesh.resolve()
-    if remedy := lacking():
-        sys.exit(remedy)
-    with tempfile.TemporaryDirectory() as folder, opened(Path(folder), (960, 720), [mesh.parent]) as window:
+    with opened_for(mesh, (960, 720)) as (window, folder):
         window.ask(_SCENE.format(path=str(mesh)))
         window.open_sidebar()
         left, top, width, height = view = window.ask("rectangle('WINDOW')")
-        perform(recording := Recording(window, Path(folder)))
+        perform(recording := Recording(window, folder))
         crop = ["-crop", f"{width}x{height}+{left}+{top}", "+repage", "+dither", "-layers", "optimize"]
         subprocess.run(["convert", *recording.frames, *crop, IMAGES / "drag.gif"], check=True)
         window.move(left + 80, top + 20)

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -165,6 +166,15 @@ def opened(folder: Path, size: tuple[int, int] = (1100, 760), shared: Sequence[P
         window.ask("fill_window()")
         window.move(size[0] / 2, size[1] / 2)
         yield window
+
+
+@contextmanager
+def opened_for(mesh: Path, size: tuple[int, int]) -> Iterator[tuple[Window, Path]]:
+    """For a script: a window that can read this file, and a scratch folder. Exits if the computer lacks something."""
+    if remedy := lacking():
+        sys.exit(remedy)
+    with tempfile.TemporaryDirectory() as folder, opened(Path(folder), size, [mesh.parent]) as window:
+        yield window, Path(folder)
 
 
 @contextmanager

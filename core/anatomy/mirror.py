@@ -53,7 +53,7 @@ class Mirrors:
         """From 0 to 1: how much of its depth the flesh finds again in its mirror image."""
         return float((self._flesh.depths_at(plane.mirrored(self._probes)) / self._depths).clip(max=1).mean())
 
-    @property
+    @cached_property
     def plane(self) -> Plane | None:
         """The best one, if the body is symmetric at all."""
         return self.planes[0] if self.symmetry(self.planes[0]) > SYMMETRIC else None

@@ -10,7 +10,7 @@ from ..body.body import Body
 from ..deformation.solver import Constraints, Pose
 from ..errors import warn
 from ..handles import Handle
-from ..limbs import GRAZING, Limb, joint_name, limb_error, scaled_limb
+from ..limbs import GRAZING, Limb, centers, joint_name, limb_error, scaled_limb
 from ..numerics import rotations
 from ..shape.fitted import FittedShape
 from ..shape.mesh import lengths, sum_by
@@ -209,8 +209,7 @@ def _require_inside(shape: FittedShape, limbs: Sequence[Limb]) -> None:
     """The samples are too coarse to refuse a joint in a thin part or among shells, so the mesh has the last word."""
     body = None
     for limb in limbs:
-        points = np.array([joint.center for joint in limb.joints])
-        radii = np.array([joint.radius for joint in limb.joints])
+        points, radii = centers(limb), np.array([joint.radius for joint in limb.joints])
         for number in np.flatnonzero(shape.volume.outside(points, radii)):
             body = body or Body(shape.vertices, shape.triangles)
             if body.distances_outside(points[[number]])[0] > GRAZING * radii[number]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..handles import Handle
-from ..limbs import Limb, scaled_limb
+from ..limbs import Limb, centers, scaled_limb
 from ..shape.mesh import index_mask, lengths, segment_distances, unit
 from ..shape.parts import find_parts
 from ..shape.sampler import Sampler
@@ -73,10 +73,10 @@ class _Holds:
         """The points that each handle and limb ties together. All bones count as one, as do attached handles."""
         chains = [self._along(self._bones[:, 0], self._bones[:, 1])]
         for limb in self._limbs:  # half a radius longer at both ends, so that it ties the trunk and the hand too
-            centers = np.array([joint.center for joint in limb.joints])
-            start = centers[0] + unit(centers[0] - centers[1]) * limb.joints[0].radius / 2
-            end = centers[-1] + unit(centers[-1] - centers[-2]) * limb.joints[-1].radius / 2
-            chains.append(self._along(np.vstack([start, centers]), np.vstack([centers, end])))
+            points = centers(limb)
+            start = points[0] + unit(points[0] - points[1]) * limb.joints[0].radius / 2
+            end = points[-1] + unit(points[-1] - points[-2]) * limb.joints[-1].radius / 2
+            chains.append(self._along(np.vstack([start, points]), np.vstack([points, end])))
         attached = [chains[0][:0]]
         for number, (handle, points) in enumerate(zip(self._handles, self._points, strict=True)):
             own = points[np.isin(self._bases[self._shells[points]], (NO_LEADER, number))]

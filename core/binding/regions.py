@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..body.body import Body
+from ..body.closest import closest_point
 from ..handles import Handle
 from ..shape.fitted import FittedShape
 from ..shape.mesh import index_mask, lengths
@@ -111,7 +111,7 @@ def _surface_region(handle: Handle, shape: FittedShape) -> HandleRegion:
 
 def _around_buried_faces(ball: Handle, shape: FittedShape) -> np.ndarray:
     """Faces within the flesh, like a waist's under a tunic, have no samples. A ball on them holds that flesh."""
-    if Body(shape.vertices, shape.triangles).closest(ball.center[None]).distance[0] > ball.radius:
+    if closest_point(shape.vertices, shape.triangles, ball.center).distance > ball.radius:
         return _NONE
     return np.union1d(in_ball(shape.volume.points, ball.center, ball.radius), shape.volume.tree.query(ball.center)[1])
 

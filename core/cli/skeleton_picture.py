@@ -7,6 +7,7 @@ from ..anatomy.names import HAND
 from ..anatomy.result import FoundSkeleton
 from ..body import extent
 from ..body.clustering import clustered
+from ..limbs import centers
 from ..shape.mesh import area_vectors, surface_points, unit
 
 _SIZE, _OVERSAMPLING = 640, 2  # pixels a side of each view
@@ -60,9 +61,9 @@ class _View:
                 self.text(center - [0, radius + self._size / 80], handle.name, _HANDLE)
         for limb in sorted(found.limbs, key=lambda limb: limb.joints[-1].center @ self._axes[2]):
             colour = {".L": _LEFT, ".R": _RIGHT}.get(limb.name[-2:], _MIDDLE)
-            centers = self._pixels(np.array([joint.center for joint in limb.joints]))
-            self._draw.line(centers.ravel().tolist(), colour, 6)
-            for joint, center in zip(limb.joints, centers, strict=True):
+            pixels = self._pixels(centers(limb))
+            self._draw.line(pixels.ravel().tolist(), colour, 6)
+            for joint, center in zip(limb.joints, pixels, strict=True):
                 if joint.apex is not None:
                     self._draw.line([*center, *self._pixels(joint.center + 2 * joint.radius * joint.apex)], "black", 3)
                 self._draw.ellipse([*(center - 8), *(center + 8)], "white", colour, 4)

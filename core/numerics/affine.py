@@ -62,6 +62,6 @@ def rigid_fit(source: np.ndarray, target: np.ndarray) -> np.ndarray:
 
 
 def polar(linear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The orthogonal and the symmetric 3x3 matrix whose product is `linear`."""
+    """The orthogonal and the symmetric (..., 3, 3) matrices whose product is `linear`."""
     left, scales, right = np.linalg.svd(linear)
-    return left @ right, right.T * scales @ right
+    return left @ right, right.swapaxes(-1, -2) * scales[..., None, :] @ right

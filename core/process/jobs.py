@@ -37,14 +37,15 @@ class Job:
 
     def wait(self) -> None:
         try:
-            while not self._ended.wait(0.2):  # an endless wait cannot be interrupted on Windows
+            while not self.wait_briefly(0.2):  # an endless wait cannot be interrupted on Windows
                 pass
         except KeyboardInterrupt:
             self.cancel()
             raise
 
-    def wait_briefly(self, seconds: float) -> None:
-        self._ended.wait(seconds)
+    def wait_briefly(self, seconds: float) -> bool:
+        """Returns whether it has ended."""
+        return self._ended.wait(seconds)
 
     def result(self) -> dict[str, Any]:
         """Wait for the end, then return the result or raise the error."""
@@ -62,7 +63,7 @@ class Job:
 
     def follow(self, part: "Job") -> dict[str, Any]:
         """Wait for a job that is part of this one, which takes over its warnings and passes on a cancel."""
-        while not part._ended.wait(0.05):
+        while not part.wait_briefly(0.05):
             if self.cancelled:
                 part.cancel()
         self.warnings += part.warnings

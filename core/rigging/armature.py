@@ -10,11 +10,10 @@ from ..anatomy.result import SPINE
 from ..body.body import Body
 from ..errors import InputError
 from ..handles import Handle
-from ..limbs import Limb, checked_limbs, limb_error
+from ..limbs import Limb, centers, checked_limbs, limb_error
 from ..numerics import affine
 from ..shape.mesh import lengths, unit
 from . import bone_names, leaves
-from .limbs import centers
 from .pins import gaps
 
 _TRUNK = "Hips"

@@ -6,9 +6,8 @@ from ..binding.holding import in_ball
 from ..body import directions
 from ..body.body import Body
 from ..handles import Handle
-from ..limbs import Limb
+from ..limbs import Limb, centers
 from ..shape.mesh import lengths, unit
-from .limbs import centers
 
 _FEWEST_HELD = 8
 _RAYS = directions.on_sphere(96)

@@ -5,16 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..anatomy.names import FOOT, HAND
-from ..limbs import Joint, Limb
+from ..limbs import Joint, Limb, centers
 from ..numerics import affine
 from ..shape.mesh import lengths, unit
 from .joints import bend
 
 _KINDS = {FOOT: ("Leg", "Hip", "Knee", "Ankle"), HAND: ("Arm", "Shoulder", "Elbow", "Wrist")}
-
-
-def centers(limb: Limb) -> np.ndarray:
-    return np.array([joint.center for joint in limb.joints])
 
 
 def transformed(limb: Limb, matrix: np.ndarray) -> Limb:

@@ -7,7 +7,7 @@ import numpy as np
 from ..body import directions
 from ..body.body import Body
 from ..body.closest import SurfacePoint
-from ..limbs import Joint, Limb
+from ..limbs import Joint, Limb, centers
 from ..numerics import affine
 
 _STATIONS = np.array([0.3, 0.5, 0.7])[:, None, None]  # along a bone, away from the joints, where the skin folds
@@ -20,7 +20,7 @@ class Tracker:
         self.limb = limb
         skins = [_skin(body, head, tail) for head, tail in pairwise(limb.joints)]
         self._skins = SurfacePoint(*map(np.array, zip(*skins, strict=True)))
-        self._centers = np.array([joint.center for joint in limb.joints])[:, :, None]
+        self._centers = centers(limb)[:, :, None]
 
     def motions(self, posed: np.ndarray) -> np.ndarray:
         """(B, 4, 4): each bone's rigid motion, from the body's `posed` vertices."""
@@ -31,8 +31,7 @@ class Tracker:
         """(J, 4, 4): each joint's rigid motion, halfway between those of its two bones."""
         before, after = np.concatenate([bones[:1], bones]), np.concatenate([bones, bones[-1:]])
         linear, shifts = np.split((before + after)[:, :3] / 2, [3], axis=2)
-        left, _, right = np.linalg.svd(linear + 1e-3 * before[:, :3, :3])  # the mean of opposite turns is singular
-        rotations = left @ right
+        rotations = affine.polar(linear + 1e-3 * before[:, :3, :3])[0]  # the mean of opposite turns is singular
         return affine.compose(rotations, ((linear - rotations) @ self._centers + shifts)[..., 0])
 
 

@@ -12,10 +12,10 @@ from ...core.anatomy.flesh import Flesh
 from ...core.anatomy.mirror import Mirrors, Plane
 from ...core.errors import InputError
 from ...core.handles import Handle
-from ...core.limbs import Joint, Limb
+from ...core.limbs import Joint, Limb, centers
 from ...core.numerics import affine
 from ...core.rigging import ends, joints
-from ...core.rigging.limbs import aligned, centers, coincide, moved, named_after, transformed
+from ...core.rigging.limbs import aligned, coincide, moved, named_after, transformed
 from ...core.rigging.tracking import Tracker
 from ...core.shape.mesh import lengths, unit
 from ..figure import obstacles, pointer, shape_keys, surface

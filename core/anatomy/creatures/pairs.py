@@ -18,7 +18,7 @@ _ALONG = np.linspace(0.15, 0.85, 8)
 _STRETCHES = np.linspace(0.1, 0.9, 32).reshape(4, -1)  # one voxel's depth is too coarse to compare
 _IMAGE = 0.15  # of their length, beyond their depth: this near to each other's mirror image, two tips are twins
 _SLENDER, _ROUND, _ALIKE = 12, 2, 1.4  # ratios: of length to depth, of width to thickness, and between two pairs
-TRUNK_DEPTH = 0.55  # of the greatest on the way, from which flesh is the trunk's
+_TRUNK = 0.55  # of the greatest on the way, from which flesh is the trunk's
 
 
 class Pair:
@@ -67,10 +67,9 @@ class Pair:
 
     @cached_property
     def girdle(self) -> np.ndarray:
-        """Where the way from the fork gets into the trunk. Legs that touch meet before that."""
+        """Where the way from the fork gets into the trunk."""
         flesh = self.sides[0].flesh
-        depths = flesh.depths[self.trunk_voxels]
-        return flesh.points[self.trunk_voxels[(depths > TRUNK_DEPTH * depths.max()).argmax()]]
+        return first_in_trunk(flesh.points[self.trunk_voxels], flesh.depths[self.trunk_voxels])
 
     @property
     def bulk(self) -> float:
@@ -90,6 +89,11 @@ class Pair:
     def _side_of(self, line: Extremity) -> int | None:
         shares = [side.until(line.voxels) / entry for side, entry in zip(self.sides, self.entries, strict=True)]
         return int(np.argmin(shares)) if min(shares) < 0.75 else None
+
+
+def first_in_trunk(points: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    """Of the points on a way inwards. Legs that lie side by side meet before they get there."""
+    return points[(depths > _TRUNK * depths.max()).argmax()]
 
 
 def _are_twins(one: Extremity, other: Extremity, entries: np.ndarray, mirror: Plane) -> bool:

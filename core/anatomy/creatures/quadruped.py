@@ -10,7 +10,7 @@ from ..result import CHEST, PELVIS, QUADRUPED, Chain, Layout
 from ..stance import Given, detail, facing, squared
 from . import parts
 from .hypotheses import Hypothesis
-from .pairs import TRUNK_DEPTH, Pair
+from .pairs import Pair, first_in_trunk
 
 _SHOULDER, _HIP, _SPINE = 0.45, 0.57, 0.62  # of the way from the belly to the back
 _NARROWED, _LONGEST_HEAD = 0.9, 4.5  # in depths of the skull
@@ -54,8 +54,7 @@ class _Section:
         along = unit(rejection(other.root - pair.root, up))
         center = flesh.inside(pair.fork + along * ((pair.root - pair.fork) @ along))
         way = Ways(flesh, flesh.nearest(other.fork)).line(flesh.nearest(center))
-        is_trunk = way.depths > TRUNK_DEPTH * way.depths.max()  # legs that lie side by side meet before they get there
-        center = way.points[is_trunk.argmax()]
+        center = first_in_trunk(way.points, way.depths)
         above, below = flesh.reaches(center, np.array([up, -up]), 4 * flesh.depths.max())
         # A neck may rise above the legs, so the back is no higher than further along the trunk.
         inner = flesh.inside(way.at(0.65 * way.place_of(center) + 0.35 * way.length))
